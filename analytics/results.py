@@ -1,0 +1,182 @@
+"""What the engine puts out. These are stored, so a new field needs a default and none changes meaning.
+
+Times are Unix seconds until `to_json` writes them for users. Unknown is None, never 0.
+"""
+
+from datetime import tzinfo
+from typing import Any, Literal
+
+import msgspec
+
+from dripcore.site.services import Severity
+from dripcore.times import iso
+
+Verdict = Literal["leak", "normal", "watch", "clog", "severe"]
+AlertKind = Literal[
+    "leak",
+    "clog",
+    "pinch",
+    "low_pressure",
+    "high_pressure",
+    "no_flow",
+    "unscheduled_flow",
+    "uniformity",
+    "sensor",
+    "offline",
+]
+Phase = Literal["unknown", "resting", "filling", "steady", "draining"]
+Evidence = dict[str, float | str | bool | list[str] | None]
+
+_TIME_KEYS = frozenset({"time", "start", "end", "last_good"})
+
+
+class Result(msgspec.Struct, kw_only=True):
+    pass
+
+
+class Measurement(Result, kw_only=True):
+    """A lateral's flow over a stretch of steady running, about one a minute."""
+
+    lateral: str
+    time: float
+    head_m: float | None = None
+    tail_m: float | None = None
+    flow_lph: float | None = None  # the best of the two methods so far
+    flow_timed_lph: float | None = None
+    flow_timed_uncertainty_lph: float | None = None
+    flow_cumulative_lph: float | None = None
+    theoretical_lph: float | None = None  # design: the paper's Q0
+    baseline_lph: float | None = None  # what the frozen baseline gives at this head pressure
+    reduction_pct: float | None = None  # the paper's Rq
+    verdict: Verdict | None = None
+
+
+class Irrigation(Result, kw_only=True):
+    """One finished irrigation of one lateral. Pressures and flows are of its steady running."""
+
+    lateral: str
+    start: float
+    end: float
+    volume_l: float | None = None
+    head_m: float | None = None
+    tail_m: float | None = None
+    flow_timed_lph: float | None = None
+    flow_timed_uncertainty_lph: float | None = None
+    flow_cumulative_lph: float | None = None
+    theoretical_lph: float | None = None
+    baseline_lph: float | None = None
+    reduction_pct: float | None = None
+    verdict: Verdict | None = None
+
+
+class WaterUse(Result, kw_only=True):
+    """Litres to add to a lateral's total for a local day ("2026-06-01")."""
+
+    lateral: str
+    day: str
+    volume_l: float
+
+
+class ZoneUniformity(Result, kw_only=True):
+    """One irrigation of a zone. Fractions, not percent."""
+
+    zone: str
+    start: float
+    end: float
+    laterals: int
+    measured_cu: float | None = None  # across the monitored laterals' flow for each emitter
+    measured_du: float | None = None
+    modelled_cu: float | None = None  # over all emitters, from the fitted hydraulics and diagnosed clog
+    modelled_ru: float | None = None
+    modelled_ur: float | None = None
+    yield_loss_pct: float | None = None
+    yield_loss_t: float | None = None
+    money_lost: float | None = None
+    water_wasted_l: float | None = None
+
+
+class Alert(Result, kw_only=True):
+    """Put out whole each time it is raised, changes or clears. `lateral` is None for a zone or the site."""
+
+    id: str
+    lateral: str | None
+    zone: str | None = None
+    kind: AlertKind
+    detail: str | None = None  # a stable code for the variety, such as "tail" or "meter_stalled"
+    severity: Severity
+    raised_at: float
+    updated_at: float
+    cleared_at: float | None = None
+    message: str
+    advice: str
+    evidence: Evidence = {}
+    position_m: float | None = None
+    position_range_m: tuple[float, float] | None = None
+    acknowledged_at: float | None = None  # these two are the user's; the engine leaves them None
+    snoozed_until: float | None = None
+
+
+class Event(Result, kw_only=True):
+    """Worth a record, not an alert: a meter reset, a stray reading, a gap, a baseline learned."""
+
+    lateral: str
+    time: float
+    kind: str
+    message: str
+
+
+class Baseline(Result, kw_only=True):
+    """A healthy lateral, as factors on its design emitter flow and pipe friction."""
+
+    emitter_factor: float | None = None
+    friction_factor: float | None = None
+    head_m: float | None = None  # the pressure it was learned at
+    flow_lph: float | None = None
+    irrigations: int = 0
+    source: Literal["learned", "set"] = "learned"
+    learned_at: float | None = None
+
+
+class LateralStatus(Result, kw_only=True):
+    """A lateral now. `measurement` is the latest one, which outlasts its irrigation."""
+
+    lateral: str
+    zone: str
+    time: float | None = None
+    phase: Phase = "unknown"
+    head_m: float | None = None
+    tail_m: float | None = None
+    meter_l: float | None = None
+    flow_lph: float | None = None
+    reduction_pct: float | None = None  # these two repeat the latest measurement
+    verdict: Verdict | None = None
+    measurement: Measurement | None = None
+    irrigation_started_at: float | None = None
+    irrigation_volume_l: float | None = None
+    day_volume_l: float | None = None
+    season_volume_l: float | None = None
+    head_zero_m: float | None = None
+    tail_zero_m: float | None = None
+    baseline: Baseline | None = None
+    baseline_progress: int = 0  # steady irrigations seen toward a baseline
+    alerts: list[AlertKind] = []
+
+
+Output = Measurement | Irrigation | WaterUse | ZoneUniformity | Alert | Event
+
+
+def to_json(result: object, zone: tzinfo) -> Any:
+    """Plain data for users, with times in ISO 8601 at the site's offset."""
+    return _with_iso_times(msgspec.to_builtins(result), zone)
+
+
+def _with_iso_times(data: Any, zone: tzinfo) -> Any:
+    if isinstance(data, list | tuple):
+        return [_with_iso_times(item, zone) for item in data]
+    if isinstance(data, dict):
+        for key, value in data.items():
+            if isinstance(value, dict | list | tuple):
+                data[key] = _with_iso_times(value, zone)
+            elif isinstance(value, float | int) and (key in _TIME_KEYS or key.endswith(("_at", "_until"))):
+                data[key] = iso(value, zone)
+    return data

@@ -1,0 +1,1 @@
+"""Acquisition: buses, protocol drivers and the poller."""

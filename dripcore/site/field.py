@@ -1,0 +1,104 @@
+"""What is in the ground: tapes, laterals, zones and their crops, and how they are judged."""
+
+import math
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from dripcore.errors import InputError
+from dripcore.site.values import Area, DailyHours, Duration, Flow, Length, Name, Pressure, Section, Volume
+
+MAX_EMITTERS = 100_000
+
+
+class Tape(Section):
+    """Emitters that give q = k * H^x, in L/h and m."""
+
+    spacing: Length = Field(gt=0)
+    given_k: float | None = Field(default=None, alias="k", gt=0)
+    x: float = Field(ge=0, le=1)
+    rated_flow: Flow | None = Field(default=None, gt=0)
+    rated_pressure: Pressure | None = Field(default=None, gt=0)
+    inner_diameter: Length = Field(ge=0.002, le=0.5)
+    cv: float | None = Field(default=None, ge=0, lt=1)
+
+    @model_validator(mode="after")
+    def _one_rating(self) -> Self:
+        rated = (self.rated_flow, self.rated_pressure)
+        if None in rated if self.given_k is None else rated != (None, None):
+            raise InputError("give either k, or rated_flow and rated_pressure")
+        return self
+
+    @property
+    def k(self) -> float:
+        if self.given_k is not None:
+            return self.given_k
+        assert self.rated_flow is not None and self.rated_pressure is not None
+        return self.rated_flow / math.pow(self.rated_pressure, self.x)
+
+
+class Lateral(Section):
+    zone: Name = "main"
+    tape: str
+    length: Length = Field(gt=0, le=5000)
+    fall: Length = 0.0
+    emitters: int | None = Field(default=None, gt=0, le=MAX_EMITTERS)
+    installed: int | None = Field(default=None, ge=1950, le=2200)
+    submain_distance: Length | None = Field(default=None, ge=0)
+    burial_factor: float = Field(default=1.0, gt=0, le=1.5)
+    head: str | None = None
+    tail: str | None = None
+    meter: str | None = None
+    meter_resolution: Volume | None = Field(default=None, gt=0)
+    meter_wraps_at: Volume | None = Field(default=None, gt=0)
+
+    @property
+    def instruments(self) -> dict[str, str]:
+        """Role ("head", "tail" or "meter") to "device.point", for those that are fitted."""
+        roles = {"head": self.head, "tail": self.tail, "meter": self.meter}
+        return {role: point for role, point in roles.items() if point is not None}
+
+    def emitter_count(self, tape: Tape) -> int:
+        # The margin keeps a whole quotient, such as 110.4 / 0.30, from rounding down.
+        return self.emitters or math.floor(self.length / tape.spacing + 1e-9)
+
+
+class Crop(Section):
+    """Yield is in t/ha and price is for one tonne, in `currency`."""
+
+    ky: float = Field(gt=0, le=3)
+    max_yield: float = Field(gt=0)
+    price: float | None = Field(default=None, ge=0)
+    currency: str = ""
+
+
+class Zone(Section):
+    watering_hours: DailyHours = ()
+    area: Area | None = Field(default=None, gt=0)
+    crop: str | None = None
+    min_pressure: Pressure | None = Field(default=None, gt=0)
+    max_pressure: Pressure | None = Field(default=None, gt=0)
+
+
+class Verdicts(Section):
+    """Limits on the flow reduction rate, in percent."""
+
+    leak_below: float = -3.0
+    watch_above: float = 10.0
+    clog_above: float = 20.0
+    severe_above: float = 25.0
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if not self.leak_below < self.watch_above <= self.clog_above <= self.severe_above:
+            raise InputError("the limits must rise: leak_below, watch_above, clog_above, severe_above")
+        return self
+
+
+class Analysis(Section):
+    timing_volume: Volume = Field(default=2.0, gt=0)
+    baseline_irrigations: int = Field(default=3, ge=1, le=50)
+    min_uniformity: float = Field(default=0.80, gt=0, le=1)
+    offline_after: Annotated[Duration, Field(gt=0)] = 300.0
+    gateway_silent_after: Annotated[Duration, Field(gt=0)] = 1800.0
+    season_starts: str = Field(default="01-01", pattern=r"^(0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])$")

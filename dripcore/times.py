@@ -1,0 +1,15 @@
+"""Unix seconds inside; ISO 8601 with an offset outside."""
+
+from datetime import UTC, datetime, tzinfo
+from typing import overload
+
+
+@overload
+def iso(time: float, zone: tzinfo = UTC) -> str: ...
+@overload
+def iso(time: None, zone: tzinfo = UTC) -> None: ...
+def iso(time: float | None, zone: tzinfo = UTC) -> str | None:
+    if time is None:
+        return None
+    moment = datetime.fromtimestamp(time, zone)
+    return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds")

@@ -1,0 +1,3 @@
+from dripwatch.cli import main
+
+main()

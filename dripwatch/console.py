@@ -1,0 +1,56 @@
+"""What all commands share: their common arguments, and tables or JSON on stdout."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
+
+
+def new_app(help_text: str | None = None) -> typer.Typer:
+    """The `app` of a command's module. Give `help_text` when it has subcommands."""
+    return typer.Typer(help=help_text, add_completion=False, rich_markup_mode=None)
+
+
+def print_json(data: object) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def number(value: float | None, decimals: int = 1) -> str:
+    return "-" if value is None else f"{value:z.{decimals}f}"
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> None:
+    """Print aligned columns, numbers to the right. Cells are plain text and are never cut short."""
+    from rich.cells import cell_len
+
+    lines = [list(headers), *([printable(cell) for cell in row] for row in rows)]
+    columns = list(zip(*lines, strict=True))
+    widths = [max(map(cell_len, column)) for column in columns]
+    numeric = [all(map(_is_number, column[1:])) for column in columns]
+    if title:
+        print(printable(title))
+    for line in lines:
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        cells = [
+            pad + cell if right else cell + pad for cell, pad, right in zip(line, pads, numeric, strict=True)
+        ]
+        print("  ".join(cells).rstrip())
+
+
+def warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Keep users' text from moving the cursor or recolouring the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def _is_number(cell: str) -> bool:
+    return cell.lstrip("+-").replace(".", "", 1).isdecimal() or cell in ("-", "")

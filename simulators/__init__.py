@@ -1,0 +1,1 @@
+"""A simulated farm: its hydraulics, its instruments and their faults."""
