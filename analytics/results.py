@@ -1,4 +1,4 @@
-"""What the engine puts out. These are stored, so a new field needs a default and none changes meaning.
+"""Results, the engine's and people's. These are stored, so a new field needs a default and none changes meaning.
 
 Times are Unix seconds until `to_json` writes them for users. Unknown is None, never 0.
 """
@@ -160,6 +160,63 @@ class LateralStatus(Result, kw_only=True):
     baseline: Baseline | None = None
     baseline_progress: int = 0  # steady irrigations seen toward a baseline
     alerts: list[AlertKind] = []
+
+
+class FieldTest(Result, kw_only=True):
+    """The mean of a visit's stopwatch runs on one lateral."""
+
+    lateral: str
+    time: float | None
+    runs: int
+    head_m: float
+    tail_m: float
+    flow_lph: float
+    flow_uncertainty_lph: float | None
+    theoretical_lph: float | None
+    reduction_pct: float | None
+    verdict: Verdict | None
+
+
+class Uniformity(Result, kw_only=True):
+    """The figures of surveyed emitters or cans, as fractions. The verdict holds Cu against GB/T 50485."""
+
+    samples: int
+    mean: float | None
+    cu: float | None
+    du_low_quarter: float | None
+    du_low_half: float | None
+    eu: float | None
+    cv: float | None
+    flow_variation: float | None
+    clogged: int | None
+    ru: float | None
+    ur: float | None
+    verdict: str | None
+    cu_heermann_hein: float | None = None
+
+
+class SurveyResult(Result, kw_only=True):
+    overall: Uniformity
+    laterals: dict[str, Uniformity]
+    unit: str | None
+    design_flow: float | None
+    warnings: list[str] = []
+
+
+class StoredSurvey(Result, kw_only=True):
+    zone: str
+    time: float
+    result: SurveyResult
+    flows: dict[str, list[float | None]]
+
+
+class Upkeep(Result, kw_only=True):
+    """A flush or repair that a user logged."""
+
+    lateral: str
+    time: float
+    kind: Literal["flush", "repair"]
+    note: str = ""
 
 
 Output = Measurement | Irrigation | WaterUse | ZoneUniformity | Alert | Event

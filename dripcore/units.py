@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from dripcore.errors import InputError, suggestion
 
-Dimension = Literal["pressure", "length", "volume", "flow", "time", "temperature", "current", "area"]
+Dimension = Literal["pressure", "length", "volume", "flow", "time", "temperature", "current", "area", "rate"]
 
 INSIDE_UNIT: dict[Dimension, str] = {
     "pressure": "m",
@@ -19,6 +19,7 @@ INSIDE_UNIT: dict[Dimension, str] = {
     "temperature": "degC",
     "current": "mA",
     "area": "m2",
+    "rate": "mm/h",
 }
 
 GRAVITY = 9.80665  # m/s2; also kPa in a metre of water
@@ -55,6 +56,7 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
     "temperature": {"degC": 1.0, "degF": 5 / 9, "K": 1.0},
     "current": {"mA": 1.0, "uA": 0.001},
     "area": {"m2": 1.0, "ha": 1e4, "acre": 4046.8564224, "mu": 1e4 / 15, "ft2": _FOOT**2},
+    "rate": {"mm/h": 1.0, "cm/h": 10.0, "in/h": 25.4, "mm/min": 60.0, "in/min": 1524.0},
 }
 _OFFSETS = {"degF": -32 * 5 / 9, "K": -273.15}
 
@@ -105,6 +107,7 @@ class Conversion(NamedTuple):
 
 def _canonical(unit: str) -> str:
     folded = re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", unit)).casefold()
+    folded = re.sub(r"[·*.]?(h|s|min)[-−]1$", r"/\1", folded)  # L·h-1, as journals print it
     return _CANONICAL.get(folded) or "/".join(_CANONICAL.get(part, part) for part in folded.split("/"))
 
 
@@ -112,6 +115,10 @@ def dimension_of(unit: str) -> Dimension | None:
     """What a unit measures, or None if it is unknown. Lengths count as pressure: metres of water."""
     name = _canonical(unit)
     return next((dimension for dimension, factors in _FACTORS.items() if name in factors), None)
+
+
+def is_unit(unit: str, dimension: Dimension) -> bool:
+    return _canonical(unit) in _FACTORS[dimension]
 
 
 @lru_cache(maxsize=256)

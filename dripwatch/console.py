@@ -1,6 +1,7 @@
 """What all commands share: their common arguments, and tables or JSON on stdout."""
 
 import json
+import math
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -8,13 +9,32 @@ from typing import Annotated
 
 import typer
 
+from dripcore.errors import InputError
+from dripcore.units import Dimension, parse_quantity
+
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
+PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")]
 
 
 def new_app(help_text: str | None = None) -> typer.Typer:
     """The `app` of a command's module. Give `help_text` when it has subcommands."""
     return typer.Typer(help=help_text, add_completion=False, rich_markup_mode=None)
+
+
+def quantity(option: str, text: str, dimension: Dimension, default_unit: str | None = None) -> float:
+    """An option's value in the inside unit; it must be above 0."""
+    try:
+        value = parse_quantity(text, dimension, default_unit)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+    return within(option, value, 1e-9, 1e12, "above 0")
+
+
+def within(option: str, value: float, low: float, high: float, wanted: str = "") -> float:
+    if math.isnan(value) or not low <= value <= high:
+        raise InputError(f"{option} must be {wanted or f'from {low:g} to {high:g}'}, not {value:g}")
+    return value
 
 
 def print_json(data: object) -> None:
@@ -43,8 +63,9 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: st
         print("  ".join(cells).rstrip())
 
 
-def warn(message: str) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def warn(*messages: str) -> None:
+    for message in messages:
+        print(f"warning: {printable(message)}", file=sys.stderr)
 
 
 def printable(text: str) -> str:

@@ -1,6 +1,6 @@
 """Reading a TOML file as editors save it, and wording pydantic's findings by key."""
 
-import codecs
+import logging
 import re
 import tomllib
 import typing
@@ -12,14 +12,11 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from dripcore.errors import InputError, suggestion
+from dripcore.tables.encoding import code_page, unicode_encoding
+
+log = logging.getLogger(__name__)
 
 _MAX_BYTES = 50_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -34,12 +31,16 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _decode(content: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    encoding = unicode_encoding(content)
+    if encoding is None:  # Notepad's "ANSI"
+        encoding, _ = code_page(content, ())
+        if not re.sub(rb"(?m)#[^\"'\n]*$|^\s*#.*", b"", content).isascii():
+            log.warning("%s: not UTF-8, so read as %s; if names look wrong, save it as UTF-8", path, encoding)
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
+        raise InputError(f"{path}: line {line} is not {encoding} text; save the file as UTF-8") from None
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:

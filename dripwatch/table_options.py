@@ -1,0 +1,60 @@
+"""The options that every command which reads a table shares."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+import typer
+
+from dripcore.errors import InputError
+from dripcore.tables.options import TableOptions
+
+
+def _options(
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=HEADER", help="Read column NAME from this header.")
+    ] = None,
+    unit: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=UNIT", help="The unit of column NAME.")
+    ] = None,
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="How dates are written.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The zone of times without one, if not the site's.")
+    ] = None,
+    decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as gbk or cp1252.")] = None,
+    worksheet: Annotated[str | None, typer.Option(metavar="NAME", help="Which sheet of a workbook.")] = None,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Warn of bad rows and go on.")
+    ] = False,
+) -> TableOptions:
+    columns, units = _pairs("--column", column), _pairs("--unit", unit)
+    return TableOptions(columns, units, date_order, timezone, decimal, encoding, worksheet, skip_bad_rows)
+
+
+def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
+    pairs = {}
+    for text in texts or []:
+        name, _, value = text.partition("=")
+        if not value.strip():
+            raise InputError(f'{option} takes NAME=VALUE, not "{text}"')
+        pairs[name.strip()] = value.strip()
+    return pairs
+
+
+def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace the command's first parameter, a TableOptions, by the options that make one."""
+    shared = inspect.signature(_options).parameters
+    _, *own = inspect.signature(command).parameters.values()
+
+    @functools.wraps(command)
+    def wrapper(**given: Any) -> None:
+        command(_options(**{name: given.pop(name) for name in shared}), **given)
+
+    parameters = [*own, *shared.values()]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
