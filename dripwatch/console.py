@@ -38,7 +38,7 @@ def within(option: str, value: float, low: float, high: float, wanted: str = "")
 
 
 def print_json(data: object) -> None:
-    print(json.dumps(data, indent=2, allow_nan=False))
+    print(json.dumps(data, indent=2, allow_nan=False), flush=True)
 
 
 def number(value: float | None, decimals: int = 1) -> str:

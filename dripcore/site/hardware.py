@@ -1,13 +1,15 @@
 """Buses, devices and their points. A device here already has its profile merged in."""
 
+import re
+from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dripcore import units
 from dripcore.errors import InputError
-from dripcore.site.values import Duration, Length, Name, Pressure, Section, Volume
+from dripcore.site.values import Duration, Length, Name, Pressure, Section, Volume, beside_file
 
 Protocol = Literal["modbus", "cjt188", "sdi12", "text"]
 RegisterType = Literal[
@@ -33,17 +35,23 @@ class Bus(Section):
 
     @field_validator("port")
     @classmethod
-    def _known_scheme(cls, port: str) -> str:
+    def _known_scheme(cls, port: str, info: ValidationInfo) -> str:
         if "://" in port:
             url = urlsplit(port)
             if url.scheme not in ("tcp", "rtu+tcp") or not url.hostname or url.port == 0:
                 raise InputError("give a serial device, tcp://host:502 or rtu+tcp://host:4001")
-        return port
+            return port
+        return port if re.fullmatch(r"COM\d+", port) else str(beside_file(Path(port), info))
 
     @property
     def transport(self) -> str:
-        """ "serial", "tcp" (Modbus TCP) or "rtu+tcp" (serial bytes carried over TCP)."""
+        """One of "serial", "tcp" (Modbus TCP) or "rtu+tcp" (serial bytes carried over TCP)."""
         return urlsplit(self.port).scheme if "://" in self.port else "serial"
+
+    @property
+    def byte_time(self) -> float:
+        """Seconds that one character takes on the wire."""
+        return (1 + self.data_bits + (self.parity != "N") + self.stop_bits) / self.baud
 
     @property
     def endpoint(self) -> tuple[str, int]:

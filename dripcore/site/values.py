@@ -54,13 +54,13 @@ def _check_name(name: str) -> str:
 Name = Annotated[str, AfterValidator(_check_name)]
 
 
-def _beside_file(path: Path, info: ValidationInfo) -> Path:
+def beside_file(path: Path, info: ValidationInfo) -> Path:
     if "\0" in str(path):
         raise InputError("a path cannot hold a NUL character")
     return Path((info.context or {}).get("folder", ".")) / os.path.expanduser(path)  # noqa: PTH111
 
 
-RelativePath = Annotated[Path, AfterValidator(_beside_file)]
+RelativePath = Annotated[Path, AfterValidator(beside_file)]
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def _secret(value: object, info: ValidationInfo) -> Secret:
         case {"env": str(name), **rest} if not rest:
             return Secret(env=name)
         case {"file": str(path), **rest} if not rest:
-            return Secret(file=_beside_file(Path(path), info))
+            return Secret(file=beside_file(Path(path), info))
     raise InputError('give a secret as text, as { env = "NAME" } or as { file = "PATH" }')
 
 

@@ -1,0 +1,1 @@
+"""Simulated devices, as they answer on the wire. Written apart from the drivers, to test them."""

@@ -1,0 +1,74 @@
+"""What every simulated device shares: where its values come from, and how it can misbehave."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from dripcore import units
+from dripcore.site import Device, Point
+
+DeviceFault = Literal[
+    "dead", "late", "corrupt", "wrong_address", "refusing", "zero", "nan", "status", "broken_loop"
+]
+
+
+@dataclass
+class Trouble:
+    """A fault for the next `replies` replies, or until it is mended."""
+
+    kind: DeviceFault
+    replies: float = math.inf
+    delay_s: float = 0.0
+
+
+class Instrument(ABC):
+    def __init__(self, device: Device, values: Callable[[], dict[str, float] | None]) -> None:
+        """`values` gives each point's true value in the inside unit, or None while the device is dead."""
+        self.device, self._values = device, values
+        self.trouble: Trouble | None = None
+
+    @abstractmethod
+    def answer(self, request: bytes, shown: dict[str, float], fault: DeviceFault | None) -> bytes:
+        """The reply to a request that is meant for this device."""
+
+    def respond(self, request: bytes) -> tuple[bytes, float]:
+        """The reply, empty for none, and how much later than usual it comes."""
+        trouble = self.trouble
+        if trouble is not None:
+            trouble.replies -= 1
+            if trouble.replies <= 0:
+                self.trouble = None
+        fault = trouble.kind if trouble else None
+        values = self._values()
+        if values is None or fault == "dead":
+            return b"", 0.0
+        shown = {name: _shown(point, values[name], fault) for name, point in self.device.points.items()}
+        return self.answer(request, shown, fault), trouble.delay_s if trouble else 0.0
+
+
+def _shown(point: Point, value: float, fault: DeviceFault | None) -> float:
+    """The number that the device holds for a true value: the site file's conversions, undone."""
+    if fault in ("zero", "nan") or (fault == "broken_loop" and point.range):
+        return math.nan if fault == "nan" else 0.0
+    if point.dimension == "pressure":
+        value += (point.atmosphere if point.absolute else 0) - point.height
+    unit = next(iter(point.unit_code.codes.values())) if point.unit_code else point.unit or ""
+    if point.range:
+        low, high = point.span
+        value = units.from_inside(min(20.5, max(3.8, 4 + 16 * (value - low) / (high - low))), unit, "current")
+    elif point.per_pulse:
+        value /= point.per_pulse
+    elif point.dimension:
+        value = units.from_inside(value, unit, point.dimension)
+    return (value - point.offset) / point.scale
+
+
+def crc16(data: bytes, start: int) -> int:
+    crc = start
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = (crc >> 1) ^ 0xA001 if crc & 1 else crc >> 1
+    return crc
