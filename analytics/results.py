@@ -35,13 +35,13 @@ class Result(msgspec.Struct, kw_only=True):
 
 
 class Measurement(Result, kw_only=True):
-    """A lateral's flow over a stretch of steady running, about one a minute."""
+    """A lateral's flow over a stretch of steady running, about one in two minutes."""
 
     lateral: str
     time: float
     head_m: float | None = None
     tail_m: float | None = None
-    flow_lph: float | None = None  # the best of the two methods so far
+    flow_lph: float | None = None  # over this stretch alone
     flow_timed_lph: float | None = None
     flow_timed_uncertainty_lph: float | None = None
     flow_cumulative_lph: float | None = None
@@ -90,7 +90,9 @@ class ZoneUniformity(Result, kw_only=True):
     modelled_ru: float | None = None
     modelled_ur: float | None = None
     yield_loss_pct: float | None = None
-    yield_loss_t: float | None = None
+    yield_loss_t_ha: float | None = None
+    money_lost_per_ha: float | None = None
+    yield_loss_t: float | None = None  # these two need the zone's area
     money_lost: float | None = None
     water_wasted_l: float | None = None
 

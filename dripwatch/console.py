@@ -4,6 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Sequence
+from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Annotated
 
@@ -43,6 +44,10 @@ def print_json(data: object) -> None:
 
 def number(value: float | None, decimals: int = 1) -> str:
     return "-" if value is None else f"{value:z.{decimals}f}"
+
+
+def local(time: float | None, zone: tzinfo) -> str:
+    return "-" if time is None else f"{datetime.fromtimestamp(time, zone):%Y-%m-%d %H:%M}"
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> None:

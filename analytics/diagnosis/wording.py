@@ -1,0 +1,57 @@
+"""An alert in plain words, in a language and a system of units. The sentences are in wording.toml."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from analytics.results import Alert
+from dripcore.units import Dimension, from_inside
+
+# How a placeholder's name ends tells its quantity: metric unit, US unit, decimals.
+_QUANTITIES: tuple[tuple[tuple[str, ...], Dimension, str, str, int], ...] = (
+    (("position_m", "low_m", "high_m"), "length", "m", "ft", 0),
+    (("_m",), "pressure", "m", "psi", 1),
+    (("_lph",), "flow", "L/h", "gph", 0),
+    (("_l",), "volume", "L", "gal", 0),
+)
+
+
+@cache
+def _sentences() -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+
+
+def _shown(key: str, value: object, us_units: bool) -> str:
+    if isinstance(value, list):
+        return ", ".join(value)
+    if not isinstance(value, float | int):
+        return str(value)
+    for endings, dimension, metric, us, decimals in _QUANTITIES:
+        if key.endswith(endings):
+            unit = us if us_units else metric
+            return f"{from_inside(value, unit, dimension):z.{decimals}f} {unit}"
+    return f"{value:.0f} %" if key.endswith("_pct") else f"{value:g}"
+
+
+def word(alert: Alert, language: str = "en", us_units: bool = False) -> tuple[str, str]:
+    """The message and the advice. A sentence whose figure is unknown is left out."""
+    figures: dict[str, object] = {**alert.evidence, "name": alert.lateral or alert.zone or ""}
+    if alert.position_range_m:
+        figures |= dict(
+            zip(("low_m", "high_m"), alert.position_range_m, strict=True), position_m=alert.position_m
+        )
+    known = {key: _shown(key, value, us_units) for key, value in figures.items() if value is not None}
+    sentences = _sentences()[alert.kind]
+    variety = sentences | sentences.get(alert.detail or "", {})
+
+    def fill(part: str) -> str:
+        filled = []
+        for template in variety[f"{part}_{language}"]:
+            try:
+                filled.append(template.format_map(known))
+            except KeyError:
+                continue
+        return ("" if language == "zh" else " ").join(filled)
+
+    return fill("message"), fill("advice")

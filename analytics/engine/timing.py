@@ -1,0 +1,55 @@
+"""The 2 L timing method on a polled meter: three runs, with the marks interpolated between readings."""
+
+import math
+
+import msgspec
+
+from analytics.engine.meter import Edge
+from analytics.methods.flow import mean_of_runs, timed_flow
+
+_RUNS = 3
+_VOLUME_IN_SIGMAS = 35  # keeps the mean of three runs within about 1.5 %
+_STEPS_A_RUN = 2
+
+
+class Timing(msgspec.Struct):
+    """Sets of three runs follow one another for as long as the running is steady."""
+
+    run_volume: float = 0.0
+    mark: tuple[float, float] | None = None  # time and volume at which the current run began
+    runs: list[float] = []
+    latest: tuple[float, float] | None = None  # flow and its standard error, of the last set
+    sets: int = 0
+    flow_sum: float = 0.0
+    variance_sum: float = 0.0
+
+    def interrupt(self) -> None:
+        self.mark, self.runs = None, []
+
+    def advance(self, before: Edge, edges: list[Edge], wanted_volume: float) -> None:
+        for edge in edges:
+            if self.mark is None:
+                self.mark = (before.time, before.volume)
+                # A coarse or slowly polled meter cannot time 2 L, so the volume is widened to suit it.
+                self.run_volume = max(wanted_volume, _VOLUME_IN_SIGMAS * edge.sigma, _STEPS_A_RUN * edge.step)
+            while edge.volume >= (target := self.mark[1] + self.run_volume):
+                time = before.time + (edge.time - before.time) * (target - before.volume) / (
+                    edge.volume - before.volume
+                )
+                self.runs.append(timed_flow(self.run_volume, time - self.mark[0]))
+                self.mark = (time, target)
+                if len(self.runs) == _RUNS:
+                    self._close_set(edge.sigma)
+            before = edge
+
+    def _close_set(self, sigma: float) -> None:
+        flow, scatter = mean_of_runs(self.runs)
+        error = max(scatter or 0.0, flow * math.sqrt(2) * sigma / (_RUNS * self.run_volume))
+        self.latest, self.runs = (flow, error), []
+        self.sets += 1
+        self.flow_sum += flow
+        self.variance_sum += error**2
+
+    def overall(self) -> tuple[float, float] | None:
+        """The mean of all sets, and its standard error."""
+        return (self.flow_sum / self.sets, math.sqrt(self.variance_sum) / self.sets) if self.sets else None
