@@ -1,0 +1,54 @@
+"""Time stamps that follow the monotonic clock, and notice when the wall clock is set."""
+
+import time
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from dripcore.messages import Cycle
+from dripcore.readings import Reading
+
+_STEP_S = 2.0
+_BEFORE_THIS_SOFTWARE = 1_767_225_600.0  # 2026-01-01
+
+
+class Clock:
+    """`newest` is the last stamp of an earlier run: a wall clock behind it has not been set yet."""
+
+    def __init__(self, newest: float = 0.0, wall: Callable[[], float] = time.time) -> None:
+        self._wall = wall
+        self._offset = wall() - time.monotonic()
+        self.last_step = self._stepped_at = 0.0
+        self.is_unset = wall() < max(newest - 60, _BEFORE_THIS_SOFTWARE)
+
+    def now(self) -> float:
+        return round(time.monotonic() + self._offset, 6)
+
+    def follow_step(self) -> float:
+        """If the wall clock has jumped, go with it. Returns the jump, or 0."""
+        # The least of three, in case this thread was paused between the two clocks.
+        step = min((self._wall() - time.monotonic() - self._offset for _ in range(3)), key=abs)
+        if abs(step) < _STEP_S:
+            return 0.0
+        self._offset += step
+        self.is_unset, self.last_step, self._stepped_at = False, step, self.now()
+        return step
+
+    def reconcile(self, readings: list[Reading]) -> list[Reading]:
+        """A cycle that was under way when the clock jumped has stamps from before the jump."""
+        step, now = self.last_step, self.now()
+        if not step or now - self._stepped_at > 600:
+            return readings
+        return [
+            _moved(r, step) if abs(r.time + step - now) < abs(r.time - now) and r.time + step <= now else r
+            for r in readings
+        ]
+
+
+def _moved(reading: Reading, step: float) -> Reading:
+    return replace(reading, time=round(reading.time + step, 6))
+
+
+def shifted(cycle: Cycle, step: float) -> Cycle:
+    readings = [_moved(reading, step) for reading in cycle.readings]
+    return Cycle(cycle.bus, round(cycle.time + step, 6), readings, "corrected")

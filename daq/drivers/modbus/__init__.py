@@ -1,0 +1,1 @@
+"""Modbus: framing, request planning and decoding, each apart."""

@@ -1,0 +1,168 @@
+"""Bytes to and from a bus: a serial port or a TCP connection, behind one small base."""
+
+import errno
+import os
+import select
+import socket
+import termios
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TypeVar
+
+import serial
+
+from daq.errors import BAD_FRAME, NO_REPLY, PollError, PortBusyError, PortError
+from dripcore.site import Bus
+
+_Reply = TypeVar("_Reply")
+_MOST_BUFFERED = 8192
+
+
+class Transport(ABC):
+    """Opens on first use and after any I/O error, so a replugged adapter comes back by itself."""
+
+    def __init__(self, bus: Bus) -> None:
+        self.bus = bus
+        self._channel: int | None = None
+        self._readable = select.poll()
+        self._is_modbus_tcp = bus.transport == "tcp"
+        self._byte_time = 0.0 if self._is_modbus_tcp else bus.byte_time
+        self._frame_gap = max(0.00175, 3.5 * self._byte_time) if bus.transport == "serial" else 0.0
+        self._heard_at = 0.0
+
+    @abstractmethod
+    def _open(self) -> int:
+        """A non-blocking file descriptor."""
+
+    @abstractmethod
+    def _close(self) -> None: ...
+
+    def open(self) -> int:
+        if self._channel is None:
+            self._channel = self._open()
+            self._readable = select.poll()
+            self._readable.register(self._channel, select.POLLIN)
+        return self._channel
+
+    def close(self) -> None:
+        if self._channel is not None:
+            self._channel = None
+            self._close()
+
+    def _lost(self, cause: str | None) -> PortError:
+        self.close()
+        return PortError(f"lost {self.bus.port}: {cause}")
+
+    def receive(self, wait_s: float) -> bytes:
+        """Whatever arrives within the wait; empty if nothing does."""
+        channel = self.open()
+        try:
+            if not self._readable.poll(wait_s * 1000 if wait_s > 0 else 0):
+                return b""
+            data = os.read(channel, 4096)
+        except BlockingIOError:
+            return b""
+        except OSError as error:
+            raise self._lost(error.strerror) from None
+        if not data:
+            raise self._lost("it was unplugged or closed from the other end")
+        self._heard_at = time.monotonic()
+        return data
+
+    def exchange(
+        self, request: bytes, parse: Callable[[bytes], _Reply | None], reply_bytes: int = 0
+    ) -> _Reply:
+        """Send, and gather bytes until `parse` finds the reply in them. An adapter's echo is stripped."""
+        try:
+            if not self._is_modbus_tcp:  # there the transaction id tells stale bytes from the reply
+                self._clear()
+            os.write(self.open(), request)
+        except OSError as error:
+            raise self._lost(error.strerror) from None
+        deadline = time.monotonic() + self.bus.timeout + (len(request) + reply_bytes) * self._byte_time
+        buffer = b""
+        while (left := deadline - time.monotonic()) > 0 and len(buffer) < _MOST_BUFFERED:
+            buffer += self.receive(left)
+            if not request.startswith(buffer) and (reply := parse(buffer.removeprefix(request))) is not None:
+                return reply
+        buffer = buffer.removeprefix(request)
+        if buffer and (reply := parse(buffer)) is not None:
+            return reply  # a reply that happens to be the start of its request
+        self.recover()
+        raise PollError(BAD_FRAME if buffer else NO_REPLY)
+
+    def _clear(self) -> None:
+        for _ in range(100):
+            if not self.receive(0):
+                break
+        if (quiet := self._heard_at + self._frame_gap - time.monotonic()) > 0:
+            time.sleep(quiet)
+
+    def recover(self) -> None:
+        """After a timeout the reply may yet come, and must not be taken for the next request's."""
+        if self._is_modbus_tcp:
+            self.close()
+            return
+        deadline = time.monotonic() + self.bus.timeout
+        while (left := deadline - time.monotonic()) > 0:
+            self.receive(left)
+
+
+class SerialTransport(Transport):
+    def _open(self) -> int:
+        bus = self.bus
+        # A pseudo-terminal carries whole bytes, and Linux refuses to give it a parity.
+        virtual = os.path.realpath(bus.port).startswith("/dev/pts/")
+        data_bits, parity = (8, "N") if virtual else (bus.data_bits, bus.parity)
+        try:
+            self._port = serial.Serial(
+                bus.port, bus.baud, data_bits, parity, bus.stop_bits, timeout=0, exclusive=True
+            )
+        except (OSError, ValueError, termios.error) as error:
+            code = getattr(error, "errno", None)
+            if code in (errno.EAGAIN, errno.EBUSY):
+                raise PortBusyError(
+                    f"{bus.port} is in use by another program, perhaps another Dripwatch"
+                ) from None
+            advice = {
+                errno.ENOENT: "there is no such port; is the adapter plugged in? Its lasting name is in /dev/serial/by-id/",
+                errno.EACCES: "permission denied; add this user to the group dialout",
+            }
+            raise PortError(f"cannot open {bus.port}: {advice.get(code or 0, error)}") from None
+        return self._port.fileno()
+
+    def _close(self) -> None:
+        self._port.close()
+
+
+class TcpTransport(Transport):
+    def _open(self) -> int:
+        try:
+            self._socket = socket.create_connection(self.bus.endpoint, max(1.0, self.bus.timeout))
+        except (OSError, UnicodeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise PortError(
+                f"cannot connect to {self.bus.port}: {cause}; check the address and the cable"
+            ) from None
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket.setblocking(False)
+        return self._socket.fileno()
+
+    def _close(self) -> None:
+        self._socket.close()
+
+    def exchange(
+        self, request: bytes, parse: Callable[[bytes], _Reply | None], reply_bytes: int = 0
+    ) -> _Reply:
+        was_open = self._channel is not None
+        try:
+            return super().exchange(request, parse, reply_bytes)
+        except PortError:
+            if not was_open:
+                raise
+        return super().exchange(request, parse, reply_bytes)  # many devices close an idle connection
+
+
+def transport_for(bus: Bus) -> Transport:
+    return SerialTransport(bus) if bus.transport == "serial" else TcpTransport(bus)
