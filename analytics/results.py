@@ -27,6 +27,7 @@ AlertKind = Literal[
 Phase = Literal["unknown", "resting", "filling", "steady", "draining"]
 Evidence = dict[str, float | str | bool | list[str] | None]
 
+SEVERITY_RANK = {"info": 0, "warning": 1, "critical": 2}
 _TIME_KEYS = frozenset({"time", "start", "end", "last_good"})
 
 

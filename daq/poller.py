@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable
 
 from daq import errors
-from daq.drivers import DRIVERS, Driver
+from daq.drivers import DRIVERS
+from daq.drivers.base import Driver
 from daq.errors import PollError, PortError
 from daq.transports import transport_for
 from dripcore.health import BusHealth, DeviceHealth
@@ -84,7 +85,7 @@ class BusReader:
             each.health.quality = errors.NO_PORT
             readings += each.driver.failed(errors.NO_PORT)
         if port_error or self.answered or self._trouble.problem:
-            self._trouble.set(port_error and f"Bus {self.name}: {port_error}")
+            self._trouble.set(f"Bus {self.name}: {port_error}" if port_error else None)
         if not self.answered and self.bus.transport != "serial":
             self.transport.close()  # the connection may have died without a word
         self.health.connected, self.health.problem = port_error is None, self._trouble.problem

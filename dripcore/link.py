@@ -77,7 +77,7 @@ class Link:
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_connect_fail, client.on_publish = self._on_connect_fail, self._on_publish
         client.on_message = lambda _client, _data, message: on_message(
-            message.topic, message.payload, message.retain
+            message.topic, bytes(message.payload), message.retain
         )
         client.connect_async(*settings.endpoint, keepalive=int(settings.keepalive))
         client.loop_start()

@@ -6,12 +6,16 @@ import sys
 from collections.abc import Iterable, Sequence
 from datetime import datetime, tzinfo
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dripcore.errors import InputError
 from dripcore.units import Dimension, parse_quantity
+
+if TYPE_CHECKING:
+    from analytics.results import Alert
+    from analytics.store.records import Records
 
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
@@ -21,6 +25,25 @@ PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a pi
 def new_app(help_text: str | None = None) -> typer.Typer:
     """The `app` of a command's module. Give `help_text` when it has subcommands."""
     return typer.Typer(help=help_text, add_completion=False, rich_markup_mode=None)
+
+
+def open_records(site_file: Path, create: bool = False) -> "Records":
+    from analytics.store.records import Records
+    from dripcore.site import load_site
+
+    return Records(load_site(site_file), create)
+
+
+def moment(option: str, text: str, zone: tzinfo) -> float:
+    """An option's date or time, as Unix seconds."""
+    from dripcore.tables.dates import TimeParser
+
+    try:
+        return TimeParser(zone, None, lambda: [text]).parse(text)
+    except InputError:
+        raise InputError(
+            f'{option}: give a time such as 2026-06-01 or "2026-06-01 14:30", not "{text}"'
+        ) from None
 
 
 def quantity(option: str, text: str, dimension: Dimension, default_unit: str | None = None) -> float:
@@ -66,6 +89,14 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: st
             pad + cell if right else cell + pad for cell, pad, right in zip(line, pads, numeric, strict=True)
         ]
         print("  ".join(cells).rstrip())
+
+
+def print_alert(alert: "Alert", zone: tzinfo) -> None:
+    state = f"cleared {local(alert.cleared_at, zone)}" if alert.cleared_at else "open"
+    state += ", acknowledged" if alert.acknowledged_at else ""
+    state += f", snoozed until {local(alert.snoozed_until, zone)}" if alert.snoozed_until else ""
+    print(f"{local(alert.raised_at, zone)}  {alert.kind}, {alert.severity}, {state}  [{alert.id}]")
+    print(f"  {printable(alert.message)}\n  {printable(alert.advice)}", flush=True)
 
 
 def warn(*messages: str) -> None:

@@ -16,6 +16,7 @@ from dripcore.readings import Reading, Sample
 from dripcore.site import Site
 
 SNAPSHOT_VERSION = 1
+_UPKEEP_MATTERS_S = 14 * 86400.0
 
 
 class _Versioned(msgspec.Struct):
@@ -91,10 +92,10 @@ class Engine:
             self._laterals[lateral].feed((time or 0.0, head, tail, meter))
         return list(found)
 
-    def finish(self) -> None:
+    def finish(self, laterals: Iterable[str] | None = None) -> None:
         """The record has ended: close what is still running."""
-        for lateral in self._laterals.values():
-            lateral.finish()
+        for name in self._laterals if laterals is None else laterals:
+            self._laterals[name].finish()
 
     def take(self) -> list[Output]:
         taken = self._outputs.copy()
@@ -110,9 +111,11 @@ class Engine:
     def set_baseline(self, lateral: str, time: float, head: float, tail: float | None, flow: float) -> None:
         self._laterals[lateral].judge.set_baseline(time, head, tail, flow)
 
-    def note_upkeep(self, lateral: str, kind: str) -> None:
+    def note_upkeep(self, lateral: str, kind: str, time: float) -> None:
+        """Work that is logged long afterwards is only a record."""
         engine = self._laterals[lateral]
-        engine.judge.note_upkeep(kind, engine.state.meter.volume)
+        if time > engine.state.closed_at - _UPKEEP_MATTERS_S:
+            engine.judge.note_upkeep(kind, engine.state.meter.volume)
 
     def status(self, lateral: str) -> LateralStatus:
         state = self._laterals[lateral].state

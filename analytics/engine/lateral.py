@@ -22,6 +22,7 @@ _BLOCK_SAMPLES = 12
 _SHORTEST_BLOCK_S, _LONGEST_BLOCK_S = 10.0, 59.0
 _GAP_S = 900.0
 _DISORDER_S = 120.0  # instruments on different buses arrive a little out of turn
+_CLOCK_WAS_SET_BACK = 5
 _EVENT_REPEAT_S = 600.0
 
 
@@ -32,6 +33,7 @@ class LateralState(msgspec.Struct):
     latest: Point | None = None
     closed_at: float = 0.0
     interval: float | None = None
+    too_early: tuple[int, float] = (0, 0.0)  # samples in a row, and the time that they were before
     hurry: bool = False  # close the next block early, to confirm a burst
     meter: Meter = msgspec.field(default_factory=Meter)
     activity: Activity = msgspec.field(default_factory=Activity)
@@ -74,12 +76,27 @@ class LateralEngine:
         state.latest = point
 
     def _fits_in(self, point: Point) -> bool:
-        """Whether a sample that is no later than the last one holds other instruments, and is no repeat."""
-        last = self.state.points[-1]
-        if point[0] < last[0] - _DISORDER_S:
-            self._note(last[0], "out_of_order", "Readings from before the latest one were left out.")
-            return False
-        return all(new is None or old is None for new, old in zip(point[1:], last[1:], strict=True))
+        """Whether to take a sample that is no later than the last one: it must hold other instruments."""
+        last, state = self.state.points[-1], self.state
+        if point[0] >= last[0] - _DISORDER_S:
+            return all(new is None or old is None for new, old in zip(point[1:], last[1:], strict=True))
+        self._note(last[0], "out_of_order", "Readings from before the latest one were left out.")
+        count, since = state.too_early
+        state.too_early = (count + 1 if since == last[0] else 1, last[0])
+        if state.too_early[0] >= _CLOCK_WAS_SET_BACK:
+            self._go_back(point[0])
+        return False
+
+    def _go_back(self, time: float) -> None:
+        """The gateway's clock was set back. Waiting for it to catch up could blind us for a day."""
+        state = self.state
+        self.finish()
+        self._note(
+            time, "clock_set_back", f"The readings' times went back by {state.closed_at - time:.0f} s."
+        )
+        state.closed_at = state.rested_since = state.water.day_ends = 0.0
+        state.activity, state.noted, state.too_early = Activity(), {}, (0, 0.0)
+        state.meter = Meter(volume=state.meter.volume)
 
     def finish(self) -> None:
         """The record ends here."""

@@ -53,7 +53,7 @@ class Meter(msgspec.Struct):
         return edges
 
     def _accept(self, time: float, total: float, step: float) -> Edge:
-        if not self.resolution or 1e-3 < (step / self.resolution + 5e-4) % 1:
+        if not self.resolution or (step / self.resolution + 5e-4) % 1 > 1e-3:
             self.resolution = _common_step(self.resolution, step)
         rate = step / (time - self.changed_at)
         if (

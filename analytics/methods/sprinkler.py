@@ -118,5 +118,9 @@ def fit_surface(spacings_m: ArrayLike, pressures_m: ArrayLike, cus: ArrayLike) -
         (z.max(), 2 * np.ptp(z), x.mean(), across * np.ptp(x) / 4, y.mean(), up * np.ptp(y) / 2)
         for across, up in itertools.product((1, -1), repeat=2)
     ]
-    fits = [least_squares(lambda p: Surface(*p).cu(x, y) - z, np.array(start)) for start in starts]
+
+    def misfit(coefficients: Floats) -> Floats:
+        return Surface(*coefficients).cu(x, y) - z
+
+    fits = [least_squares(misfit, np.array(start)) for start in starts]
     return Surface(*map(float, min(fits, key=lambda fit: fit.cost).x))

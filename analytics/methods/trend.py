@@ -1,5 +1,6 @@
 """When a rising reduction rate will pass a limit."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from statistics import fmean, linear_regression
@@ -37,7 +38,7 @@ def forecast(times: Sequence[float], reductions_pct: Sequence[float], limit_pct:
     squares = sum(error**2 for error in errors)
     # Neighbouring irrigations err alike (the same warm week), so they count as fewer points.
     alike = (
-        max(0.0, sum(a * b for a, b in zip(errors, errors[1:], strict=False)) / squares) if squares else 0.0
+        max(0.0, sum(a * b for a, b in itertools.pairwise(errors)) / squares) if squares else 0.0
     )
     spread = (
         float(stdtrit(count - 2, 0.95)) ** 2 * squares / (count - 2) * (1 + alike) / (1 - min(alike, 0.9))

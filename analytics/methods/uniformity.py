@@ -21,7 +21,7 @@ STANDARD_MEASURED_CU = 0.80
 
 def _present(values: ArrayLike) -> Floats:
     flat = np.asarray(values, dtype=float).ravel()
-    return flat[~np.isnan(flat)]
+    return np.asarray(flat[~np.isnan(flat)])
 
 
 def christiansen(values: ArrayLike) -> float | None:
@@ -88,7 +88,7 @@ def is_clogged(flows: ArrayLike, design_flow: float) -> NDArray[np.bool_]:
 
 def _neighbours(mask: NDArray[np.bool_]) -> Floats:
     padded = np.pad(mask, 1).astype(float)
-    return padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:]
+    return np.asarray(padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:])
 
 
 def region_sizes(flows: ArrayLike, design_flow: float) -> Floats:
@@ -101,7 +101,7 @@ def region_sizes(flows: ArrayLike, design_flow: float) -> Floats:
     share = 0.5 if len(q) == 1 else 0.25
     clogged = is_clogged(q, design_flow)
     working = ~clogged & ~np.isnan(q)
-    watered = 1 + share * _neighbours(clogged)[working]
+    watered: Floats = 1 + share * _neighbours(clogged)[working]
     if not clogged.any():
         return watered
     from scipy import ndimage

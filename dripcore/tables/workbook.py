@@ -1,5 +1,6 @@
 """Spreadsheet files, as rows of text that the CSV path can read."""
 
+import re
 import zipfile
 from datetime import date, time, timedelta
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from dripcore.errors import InputError, suggestion
 
 MAX_UNPACKED_BYTES = 500_000_000
+MAX_CELLS = 20_000_000
 
 
 def is_workbook(start: bytes) -> bool:
@@ -38,10 +40,23 @@ def _check_size(path: Path) -> None:
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
+            for name in archive.namelist():
+                if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                    with archive.open(name) as sheet:
+                        _check_extent(path, sheet.read(4096))
     if size > MAX_UNPACKED_BYTES:
         raise InputError(
             f"{path}: over the limit of {MAX_UNPACKED_BYTES // 10**6} MB unpacked; save it as CSV"
         )
+
+
+def _check_extent(path: Path, start: bytes) -> None:
+    """A worksheet is loaded as one rectangle, so a single far cell could take all the memory."""
+    if match := re.search(rb'<dimension ref="(?:\w+:)?([A-Z]{1,3})(\d+)"', start):
+        columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(match[1])))
+        if columns * int(match[2]) > MAX_CELLS:
+            corner = (match[1] + match[2]).decode()
+            raise InputError(f"{path}: a worksheet reaches to {corner}, over the limit of {MAX_CELLS:,} cells")
 
 
 def _text(cell: object) -> str:

@@ -10,9 +10,9 @@ from dripwatch.console import (
     local,
     new_app,
     number,
+    print_alert,
     print_json,
     print_table,
-    printable,
     warn,
 )
 from dripwatch.table_options import with_table_options
@@ -78,6 +78,4 @@ def _print(result: "Replayed", site: "Site") -> None:
         print(f"\nWater in all: {sum(sum(days.values()) for days in result.water.values()):.1f} L")
     print(f"\nAlerts: {len(result.alerts) or 'none'}")
     for alert in result.alerts.values():
-        state = f"cleared {local(alert.cleared_at, site.tzinfo)}" if alert.cleared_at else "open"
-        print(f"{local(alert.raised_at, site.tzinfo)}  {alert.kind}, {alert.severity}, {state}")
-        print(f"  {printable(alert.message)}\n  {printable(alert.advice)}")
+        print_alert(alert, site.tzinfo)

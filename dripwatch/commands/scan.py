@@ -42,7 +42,7 @@ def scan(
     units, is_serial = _addresses(addresses), "://" not in port
     bauds = baud or (_USUAL_BAUDS if is_serial else [9600])
     framings = framing or (["rtu", "ascii"] if is_serial and protocol == "modbus" else ["rtu"])
-    found = []
+    found: list[commissioning.Found] = []
     for kind, check, rate in itertools.product(
         framings, parity or ["E" if protocol == "cjt188" else "N"], bauds
     ):

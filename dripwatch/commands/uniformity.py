@@ -79,10 +79,7 @@ def uniformity(
 
         plots.survey_map(plot, grid, list(result.laterals), survey.unit, settings.design_flow)
     if store:
-        from analytics.store.records import Records
-        from dripcore.site import load_site
-
-        with Records(load_site(store), create=True) as records:
+        with console.open_records(store, create=True) as records:
             records.add_survey(zone, survey, result)
     if as_json:
         console.print_json(msgspec.to_builtins(result))

@@ -1,0 +1,1 @@
+"""Where results go: InfluxDB, MQTT subscribers, Home Assistant and notices."""

@@ -1,0 +1,60 @@
+"""Readings and results in InfluxDB's line protocol. Every number is a float, so no field ever changes type."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+import msgspec
+
+from analytics.results import Alert, Irrigation, Measurement, ZoneUniformity
+from analytics.store.readings import microseconds
+from dripcore.readings import Reading
+from dripcore.site import Site
+
+
+@lru_cache(maxsize=100_000)
+def _series(measurement: str, *tags: tuple[str, str | None]) -> str:
+    # Names are checked on the way in: they hold no backslash or line break, which a tag cannot carry.
+    escaped = (f"{key}=" + re.sub(r"([, =])", r"\\\1", value) for key, value in sorted(tags) if value)
+    return ",".join([measurement, *escaped])
+
+
+def _field(value: object) -> str:
+    if isinstance(value, str):
+        return '"' + re.sub(r"[\r\n]", " ", value.replace("\\", "\\\\").replace('"', '\\"')) + '"'
+    return repr(float(value))  # type: ignore[arg-type]
+
+
+def reading_lines(site: str, readings: Iterable[Reading]) -> list[str]:
+    """A failed reading has a quality and no value."""
+    return [
+        f"{_series('reading', ('site', site), ('device', r.device), ('point', r.point))} "
+        f"{f'value={r.value!r}' if r.value is not None else f'quality={_field(r.quality)}'} {microseconds(r.time)}000"
+        for r in readings
+    ]
+
+
+def result_line(site: Site, result: Measurement | Irrigation | ZoneUniformity | Alert) -> str | None:
+    fields = msgspec.structs.asdict(result)
+    tags = {"site": site.name, "lateral": fields.pop("lateral", None), "zone": fields.pop("zone", None)}
+    if tags["lateral"] in site.laterals:
+        tags["zone"] = site.laterals[tags["lateral"]].zone
+    if isinstance(result, Measurement):
+        name, time = "lateral", fields.pop("time")
+    elif isinstance(result, Alert):
+        # Stamped when it was raised, so that each change overwrites the same point.
+        name, time = "alert", result.raised_at
+        tags |= {key: fields.pop(key) for key in ("id", "kind")}
+        low, high = fields.pop("position_range_m") or (None, None)
+        sizes = {key: result.evidence.get(key) for key in ("leak_lph", "water_lost_l", "shortfall_pct")}
+        fields |= sizes | {
+            "open": result.cleared_at is None,
+            "position_low_m": low,
+            "position_high_m": high,
+            "evidence": None,
+        }
+    else:
+        name, time = "irrigation" if isinstance(result, Irrigation) else "zone", fields.pop("start")
+        fields["duration_s"] = fields.pop("end") - time
+    known = ",".join(f"{key}={_field(value)}" for key, value in fields.items() if value is not None)
+    return f"{_series(name, *tags.items())} {known} {microseconds(time)}000" if known else None

@@ -1,0 +1,16 @@
+"""The history: one SQLite file for each site."""
+
+from typing import Literal
+
+Exportable = Literal[
+    "readings",
+    "hourly",
+    "measurements",
+    "irrigations",
+    "water",
+    "zones",
+    "alerts",
+    "events",
+    "field-tests",
+    "upkeep",
+]

@@ -1,0 +1,48 @@
+"""The history's tables. Never edit a script here: add one that changes what the earlier ones made."""
+
+from pathlib import Path
+
+from dripcore.queue import queue_schema
+from dripcore.site import Site
+
+_FORMAT_1 = """
+    CREATE TABLE state (key TEXT PRIMARY KEY, value BLOB NOT NULL);
+    CREATE TABLE journal (id INTEGER PRIMARY KEY, readings BLOB NOT NULL);
+    CREATE TABLE points (id INTEGER PRIMARY KEY, device TEXT NOT NULL, point TEXT NOT NULL, unit TEXT);
+    -- Keyed by time first, so that a cycle appends to one page instead of touching one for each point.
+    CREATE TABLE readings (
+        time_us INTEGER NOT NULL, point INTEGER NOT NULL, value REAL, quality TEXT, PRIMARY KEY (time_us, point)
+    ) WITHOUT ROWID;
+    CREATE TABLE hourly (
+        hour INTEGER NOT NULL, point INTEGER NOT NULL, count INTEGER NOT NULL, low REAL, high REAL, total REAL,
+        PRIMARY KEY (hour, point)
+    ) WITHOUT ROWID;
+    CREATE TABLE measurements (
+        lateral TEXT NOT NULL, time REAL NOT NULL, head_m REAL, tail_m REAL, flow_lph REAL, flow_timed_lph REAL,
+        flow_timed_uncertainty_lph REAL, flow_cumulative_lph REAL, theoretical_lph REAL, baseline_lph REAL,
+        reduction_pct REAL, verdict TEXT, PRIMARY KEY (lateral, time)
+    ) WITHOUT ROWID;
+    CREATE TABLE water (
+        day TEXT NOT NULL, lateral TEXT NOT NULL, volume_l REAL NOT NULL, PRIMARY KEY (day, lateral)
+    ) WITHOUT ROWID;
+    -- Irrigations, zone figures, events, field tests, surveys and upkeep, each as its JSON.
+    CREATE TABLE results (
+        kind TEXT NOT NULL, subject TEXT NOT NULL, time REAL NOT NULL, variety TEXT NOT NULL, body TEXT NOT NULL,
+        PRIMARY KEY (kind, subject, time, variety)
+    );
+    CREATE INDEX results_by_time ON results (kind, time);
+    CREATE TABLE alerts (id TEXT PRIMARY KEY, lateral TEXT, raised_at REAL NOT NULL, cleared_at REAL, body TEXT NOT NULL);
+    CREATE INDEX alerts_by_state ON alerts (cleared_at, raised_at);
+    -- `told` is the severity that the destination last heard of; `due` is null when there is nothing to say.
+    CREATE TABLE notices (
+        destination TEXT NOT NULL, alert TEXT NOT NULL, told TEXT, due REAL, PRIMARY KEY (destination, alert)
+    ) WITHOUT ROWID;
+    CREATE TABLE commands (id INTEGER PRIMARY KEY AUTOINCREMENT, body TEXT NOT NULL);
+    CREATE TABLE set_aside (id INTEGER PRIMARY KEY, time REAL NOT NULL, topic TEXT, reason TEXT, payload BLOB);
+"""
+
+MIGRATIONS = [_FORMAT_1 + queue_schema("to_influxdb") + queue_schema("to_mqtt")]
+
+
+def history_path(site: Site) -> Path:
+    return site.data_file("db")

@@ -1,0 +1,83 @@
+"""Rows in and out of the history, for the worker and for readers alike. The caller owns the transactions."""
+
+import sqlite3
+import zlib
+from typing import Any, TypeVar
+
+import msgspec
+
+from analytics.results import (
+    Alert,
+    Event,
+    FieldTest,
+    Irrigation,
+    Measurement,
+    StoredSurvey,
+    Upkeep,
+    ZoneUniformity,
+)
+
+Dated = Irrigation | ZoneUniformity | Event | FieldTest | StoredSurvey | Upkeep
+_Value = TypeVar("_Value")
+
+KINDS: dict[type, str] = {
+    Irrigation: "irrigation",
+    ZoneUniformity: "zone",
+    Event: "event",
+    FieldTest: "field_test",
+    StoredSurvey: "survey",
+    Upkeep: "upkeep",
+}
+MEASUREMENT_COLUMNS = Measurement.__struct_fields__
+
+
+def get_state(db: sqlite3.Connection, key: str) -> bytes | None:
+    row = db.execute("SELECT value FROM state WHERE key = ?", (key,)).fetchone()
+    return zlib.decompress(row[0]) if row else None
+
+
+def put_state(db: sqlite3.Connection, key: str, value: bytes) -> None:
+    upsert = "INSERT INTO state VALUES (?, ?) ON CONFLICT DO UPDATE SET value = excluded.value"
+    db.execute(upsert, (key, zlib.compress(value, 1)))
+
+
+def get_json(db: sqlite3.Connection, key: str, kind: type[_Value]) -> _Value | None:
+    stored = get_state(db, key)
+    return msgspec.json.decode(stored, type=kind) if stored else None
+
+
+def put_json(db: sqlite3.Connection, key: str, value: object) -> None:
+    put_state(db, key, msgspec.json.encode(value))
+
+
+def put_result(db: sqlite3.Connection, result: Dated) -> None:
+    """Storing the same result again replaces it, so an import can be repeated."""
+    subject = result.zone if isinstance(result, ZoneUniformity | StoredSurvey) else result.lateral
+    time = result.start if isinstance(result, Irrigation | ZoneUniformity) else result.time
+    variety = result.kind if isinstance(result, Event | Upkeep) else ""
+    row = (KINDS[type(result)], subject, time, variety, msgspec.json.encode(result).decode())
+    db.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?, ?)", row)
+
+
+def put_measurement(db: sqlite3.Connection, measurement: Measurement) -> None:
+    places = ", ".join("?" * len(MEASUREMENT_COLUMNS))
+    insert = f"INSERT OR REPLACE INTO measurements ({', '.join(MEASUREMENT_COLUMNS)}) VALUES ({places})"
+    db.execute(insert, msgspec.structs.astuple(measurement))
+
+
+def put_alert(db: sqlite3.Connection, alert: Alert) -> None:
+    row = (alert.id, alert.lateral, alert.raised_at, alert.cleared_at, msgspec.json.encode(alert).decode())
+    db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?)", row)
+
+
+def select_alerts(db: sqlite3.Connection, clauses: str, *parameters: Any) -> list[Alert]:
+    rows = db.execute(f"SELECT body FROM alerts {clauses}", parameters)
+    return [msgspec.json.decode(body, type=Alert) for (body,) in rows]
+
+
+def get_alert(db: sqlite3.Connection, alert_id: str) -> Alert | None:
+    return next(iter(select_alerts(db, "WHERE id = ?", alert_id)), None)
+
+
+def open_alerts(db: sqlite3.Connection) -> list[Alert]:
+    return select_alerts(db, "WHERE cleared_at IS NULL ORDER BY raised_at")

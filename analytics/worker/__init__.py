@@ -1,0 +1,1 @@
+"""The worker: messages in, one transaction, receipts out."""
