@@ -95,6 +95,7 @@ class ZoneUniformity(Result, kw_only=True):
     money_lost_per_ha: float | None = None
     yield_loss_t: float | None = None  # these two need the zone's area
     money_lost: float | None = None
+    currency: str | None = None
     water_wasted_l: float | None = None
 
 

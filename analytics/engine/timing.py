@@ -30,6 +30,7 @@ class Timing(msgspec.Struct):
         for edge in edges:
             if self.mark is None:
                 self.mark = (before.time, before.volume)
+            if not self.runs and self.mark[1] >= before.volume - before.step:
                 # A coarse or slowly polled meter cannot time 2 L, so the volume is widened to suit it.
                 self.run_volume = max(wanted_volume, _VOLUME_IN_SIGMAS * edge.sigma, _STEPS_A_RUN * edge.step)
             while edge.volume >= (target := self.mark[1] + self.run_volume):

@@ -153,6 +153,7 @@ class Zones:
             return
         crop = self._site.crops[zone.crop]
         lost = min(1.0, 1 - relative_yield(cu, crop.ky))
+        result.currency = crop.currency or None
         result.yield_loss_pct, result.yield_loss_t_ha = 100 * lost, lost * crop.max_yield
         result.money_lost_per_ha = None if crop.price is None else result.yield_loss_t_ha * crop.price
         if zone.area:

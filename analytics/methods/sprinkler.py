@@ -120,7 +120,7 @@ def fit_surface(spacings_m: ArrayLike, pressures_m: ArrayLike, cus: ArrayLike) -
     ]
 
     def misfit(coefficients: Floats) -> Floats:
-        return Surface(*coefficients).cu(x, y) - z
+        return np.asarray(Surface(*coefficients).cu(x, y) - z)
 
     fits = [least_squares(misfit, np.array(start)) for start in starts]
     return Surface(*map(float, min(fits, key=lambda fit: fit.cost).x))

@@ -37,9 +37,7 @@ def forecast(times: Sequence[float], reductions_pct: Sequence[float], limit_pct:
     errors = [rate - level - slope * day for day, rate in zip(days, reductions_pct, strict=True)]
     squares = sum(error**2 for error in errors)
     # Neighbouring irrigations err alike (the same warm week), so they count as fewer points.
-    alike = (
-        max(0.0, sum(a * b for a, b in itertools.pairwise(errors)) / squares) if squares else 0.0
-    )
+    alike = max(0.0, sum(a * b for a, b in itertools.pairwise(errors)) / squares) if squares else 0.0
     spread = (
         float(stdtrit(count - 2, 0.95)) ** 2 * squares / (count - 2) * (1 + alike) / (1 - min(alike, 0.9))
     )

@@ -18,6 +18,7 @@ from dripcore.site import Site
 from dripcore.tables.survey import Survey
 
 _Result = TypeVar("_Result")
+_ALWAYS = (-math.inf, math.inf)
 ALL = -1  # as a limit
 _CHART_COLUMNS = (
     "head_m",
@@ -43,6 +44,10 @@ class Records:
         self.db.close()
         if isinstance(error, sqlite3.Error):
             raise StorageError(f"{self.path}: {error}") from None
+
+    def revision(self) -> int:
+        """Changes whenever another connection commits."""
+        return int(self.db.execute("PRAGMA data_version").fetchone()[0])
 
     def statuses(self) -> dict[str, LateralStatus]:
         stored = tables.get_json(self.db, "statuses", dict[str, LateralStatus]) or {}
@@ -79,7 +84,7 @@ class Records:
         self,
         kind: type[_Result],
         subject: str | None = None,
-        span: tuple[float, float] = (-math.inf, math.inf),
+        span: tuple[float, float] = _ALWAYS,
         limit: int = ALL,
         offset: int = 0,
         newest_first: bool = False,
@@ -90,8 +95,8 @@ class Records:
         decoder = msgspec.json.Decoder(kind)
         return (decoder.decode(body) for (body,) in self.db.execute(query, (*parameters, limit, offset)))
 
-    def count(self, kind: type, subject: str | None = None) -> int:
-        where, parameters = _result_filter(kind, subject, (-math.inf, math.inf))
+    def count(self, kind: type, subject: str | None = None, span: tuple[float, float] = _ALWAYS) -> int:
+        where, parameters = _result_filter(kind, subject, span)
         return int(self.db.execute(f"SELECT count(*) FROM results {where}", parameters).fetchone()[0])
 
     def latest(self, kind: type[_Result], subject: str) -> _Result | None:
@@ -99,11 +104,14 @@ class Records:
 
     def chart(self, lateral: str, start: float, end: float, points: int) -> dict[str, list[Any]]:
         """Measurements as columns, averaged into at most `points` spans of time."""
+        within = "FROM measurements WHERE lateral = ?1 AND time BETWEEN ?2 AND ?3"
+        ends = f"SELECT (SELECT min(time) {within}), (SELECT max(time) {within})"
+        first, last = self.db.execute(ends, (lateral, start, end)).fetchone()
+        start, end = (start, end) if first is None else (first, last)
         means = ", ".join(f"round(avg({column}), 2)" for column in _CHART_COLUMNS)
         rows = self.db.execute(
-            f"SELECT avg(time), {means} FROM measurements WHERE lateral = ?1 AND time BETWEEN ?2 AND ?3 "
-            "GROUP BY CAST((time - ?2) / ?4 AS INTEGER) ORDER BY 1",
-            (lateral, start, end, max(1.0, (end - start) / points)),
+            f"SELECT avg(time), {means} {within} GROUP BY CAST((time - ?2) / ?4 AS INTEGER) ORDER BY 1",
+            (lateral, start, end, max(1.0, (end - start + 1) / points)),
         ).fetchall()
         return {
             name: [row[index] for row in rows] for index, name in enumerate(("unix_time", *_CHART_COLUMNS))

@@ -56,7 +56,9 @@ def _check_extent(path: Path, start: bytes) -> None:
         columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(match[1])))
         if columns * int(match[2]) > MAX_CELLS:
             corner = (match[1] + match[2]).decode()
-            raise InputError(f"{path}: a worksheet reaches to {corner}, over the limit of {MAX_CELLS:,} cells")
+            raise InputError(
+                f"{path}: a worksheet reaches to {corner}, over the limit of {MAX_CELLS:,} cells"
+            )
 
 
 def _text(cell: object) -> str:

@@ -1,0 +1,1 @@
+"""The demo: the paper's eight laterals, simulated, through the whole chain."""

@@ -1,0 +1,89 @@
+"""The web application, and the service that serves it."""
+
+import os
+import socket
+import sqlite3
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+
+import uvicorn
+from fastapi import APIRouter, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.middleware.gzip import GZipMiddleware
+
+from analytics.store.records import Records
+from dripcore.errors import DripwatchError, InputError, LinkError
+from dripcore.service import Service
+from dripcore.site import Site
+from dripwatch.web import api, changes, monitoring
+from dripwatch.web.guards import Guards
+
+_STATIC = Path(__file__).parent / "static"
+
+
+def _refusal(_request: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, RequestValidationError):
+        causes = (f"{'.'.join(map(str, found['loc'][1:]))}: {found['msg']}" for found in error.errors())
+        return JSONResponse({"detail": "; ".join(causes)}, 422)
+    return JSONResponse({"detail": str(error)}, 400 if isinstance(error, InputError) else 503)
+
+
+def make_app(site: Site, closing: threading.Event, extra: Sequence[APIRouter] = ()) -> FastAPI:
+    # The interactive docs are off: they load from a CDN.
+    app = FastAPI(
+        title="Dripwatch", version="1", openapi_url="/api/v1/openapi.json", docs_url=None, redoc_url=None
+    )
+    app.state.site, app.state.closing, app.state.is_demo = site, closing, bool(extra)
+    for router in (api.router, changes.router, *extra):
+        app.include_router(router, prefix="/api/v1")
+    app.include_router(monitoring.router)
+    app.add_api_route("/", lambda: FileResponse(_STATIC / "index.html"), include_in_schema=False)
+    app.mount("/static", StaticFiles(directory=_STATIC))
+    for kind in (DripwatchError, sqlite3.Error, RequestValidationError):
+        app.add_exception_handler(kind, _refusal)
+    app.add_middleware(GZipMiddleware, compresslevel=1)
+    app.add_middleware(Guards, settings=site.dashboard)
+    return app
+
+
+class WebServer(Service):
+    def __init__(self, site: Site, extra: Sequence[APIRouter] = ()) -> None:
+        super().__init__("dashboard")
+        app = make_app(site, self.stopping, extra)
+        config = uvicorn.Config(
+            app, log_config=None, log_level="error", lifespan="off", ws="none", timeout_graceful_shutdown=3
+        )
+        if site.dashboard.password:
+            site.dashboard.password.reveal()
+        host, port = site.dashboard.endpoint
+        # Held open, so that SQLite does not fold and remove its log each time a request closes the file.
+        self._records = Records(site, create=True)
+        try:
+            self._socket = socket.create_server(
+                (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+            )
+        except OSError as error:
+            self._records.db.close()
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            raise LinkError(
+                f"the dashboard cannot listen on {site.dashboard.listen}: {cause}; change dashboard.listen"
+            ) from None
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
+        self._server = uvicorn.Server(config)
+        self._serving = threading.Thread(target=self._server.run, args=([self._socket],), daemon=True)
+        self._serving.start()
+
+    def step(self) -> float:
+        if not self._serving.is_alive():
+            raise LinkError("the dashboard's server has stopped")
+        return 5.0
+
+    def close(self) -> None:
+        self._server.should_exit = True
+        self._serving.join(10)
+        self._socket.close()
+        self._records.db.close()

@@ -1,0 +1,61 @@
+import { html } from "../vendor/htm-preact.min.js";
+import { useLive } from "../data.js";
+import { number, percent, t, when } from "../format.js";
+import { Badge, Figures, Table } from "../parts.js";
+
+// `works` is true, false, or null for not known.
+const State = ({ works }) => works == null ? html`<${Badge} tone="old" text=${t("Not known")} />`
+  : html`<${Badge} tone=${works ? "good" : "critical"} text=${works ? t("Working") : t("Not working")} />`;
+
+const Part = ({ title, works, problems = [], children }) => html`<section class="card">
+  <div class="row spread"><h2>${title}</h2><${State} works=${works} /></div>
+  ${problems.filter(Boolean).map((problem) => html`<p>${problem}</p>`)}
+  ${children}
+</section>`;
+
+const queueFigures = (queue) => queue ? [
+  [t("Waiting"), number(queue.waiting)], [t("Queue used"), percent((100 * queue.waiting) / queue.capacity)], [t("Dropped"), number(queue.dropped)],
+] : [];
+
+function Bus({ name, bus, live }) {
+  return html`<${Part} title="${t("Bus")} ${name}" works=${live ? bus.connected : null} problems=${[bus.problem]}>
+    <p class="soft">${bus.port}</p>
+    <${Figures} items=${[[t("Cycle"), `${number(bus.cycle_s, 2)} s`], [t("Late cycles"), `${number(bus.overruns)} / ${number(bus.cycles)}`]]} />
+    <${Table} headers=${[t("Device"), t("State"), t("Polls"), t("Errors"), t("Last good")]} rows=${Object.entries(bus.devices).map(([device, found]) => [
+      device,
+      !live || !found.quality ? "–" : html`<${Badge} tone=${found.quality === "good" ? "good" : "critical"} text=${found.quality === "good" ? t("Working") : found.quality} />`,
+      number(found.polls), percent(found.polls ? (100 * found.errors) / found.polls : null), when(found.last_good),
+    ])} />
+  <//>`;
+}
+
+export function SystemPage() {
+  const system = useLive("system", 1000);
+  if (!system) return null;
+  const { worker_alive: alive, health } = system;
+  if (!health) return html`<h1>${t("System")}</h1><p class="banner old">${t("The worker has not run yet.")}</p>`;
+  const { counts, gateway } = health, known = (works) => (alive ? works : null);
+  return html`
+    <h1>${t("System")}</h1>
+    ${!alive && html`<p class="banner critical">${t("The worker is not running. This is its report of {time}.", { time: when(health.time) })}</p>`}
+    <div class="columns">
+      <${Part} title=${t("Gateway")} works=${known(health.gateway_online)} problems=${[gateway?.queue.problem]}>
+        <${Figures} items=${queueFigures(gateway?.queue)} />
+      <//>
+      <${Part} title=${t("Broker")} works=${known(!health.broker_problem)} problems=${[health.broker_problem]}>
+        <p class="soft">${health.broker_url}</p>
+      <//>
+      <${Part} title=${t("Worker")} works=${alive} problems=${[health.catching_up && t("Working through a backlog."), ...Object.values(health.notice_problems)]}>
+        <${Figures} items=${[
+          [t("Readings stored"), number(counts.readings)], [t("Messages missed"), number(counts.missed_messages)],
+          [t("Set aside"), number(Object.values(counts.set_aside).reduce((sum, count) => sum + count, 0))],
+          [t("Disk free"), `${number(health.free_mb / 1000, 1)} GB`],
+        ]} />
+      <//>
+      ${health.influxdb ? html`
+        <${Part} title="InfluxDB" works=${known(!health.influxdb_problem)} problems=${[health.influxdb_problem, health.influxdb.problem]}>
+          <${Figures} items=${[...queueFigures(health.influxdb), [t("Set aside"), number(health.influxdb_rejected)]]} />
+        <//>` : html`<section class="card"><h2>InfluxDB</h2><p class="soft">${t("Not in use.")}</p></section>`}
+    </div>
+    ${Object.entries(gateway?.buses ?? {}).map(([name, bus]) => html`<${Bus} name=${name} bus=${bus} live=${alive && health.gateway_online} />`)}`;
+}
