@@ -82,6 +82,8 @@ def _root(
 
 
 def main() -> None:
+    # Our arrays are small; a pool of BLAS threads only costs start-up time and memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="dripwatch")
     except DripwatchError as error:

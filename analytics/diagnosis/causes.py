@@ -106,9 +106,14 @@ def _more_loss(model: Model, head: float, tail: float, flow: float, change: Chan
     )
     if extra > near_tail / 3 and extra > near_tail + 2 * sigma:
         return Cause("sensor", "tail_zero" if tail < DRY_M else "tail_disagrees", change)
-    if extra > -2 * sigma:
-        return Cause("unsure", None, change)
-    if tail > DRY_M and abs(near_head) > 12 * sigma and near_head * 1.06 - 2 * sigma < extra < near_head:
+    if extra > -2 * sigma:  # the meter is too coarse to say whether any emitter is starved
+        is_plain = (change.loss or 0.0) > max(3 * PINCH_M, 10 * change.loss_sigma)
+        return Cause("pinch", "or_gauge", change) if is_plain else Cause("unsure", None, change)
+    if (
+        tail > DRY_M
+        and abs(near_head) > 12 * sigma
+        and near_head * 1.06 - 2 * sigma < extra < near_head + sigma / 2
+    ):
         return Cause("sensor", "head_disagrees", change)
     return Cause("pinch", None, change)
 

@@ -51,7 +51,9 @@ def leak(cause: Cause, seen: Stretch, size: float | None, lost: float, position:
     )
 
 
-def clog(model: Model, cause: Cause, seen: Stretch, shortfall_pct: float | None) -> Finding:
+def clog(
+    model: Model, cause: Cause, seen: Stretch, shortfall_pct: float | None, rise_pct: float | None
+) -> Finding:
     limits = model.design.site.verdicts
     severity: Severity = "warning"
     if shortfall_pct is not None and shortfall_pct > limits.severe_above:
@@ -60,6 +62,7 @@ def clog(model: Model, cause: Cause, seen: Stretch, shortfall_pct: float | None)
         severity = "info"
     numbers: Evidence = {
         "shortfall_pct": shortfall_pct,
+        "rise_pct": rise_pct,
         "flushing_lph": pipe_flow(model.design.tape.inner_diameter),
     }
     return Finding("clog", cause.detail, severity, numbers | evidence(cause, seen))

@@ -24,10 +24,11 @@ _DESIGN_DOUBT = Doubt(emitters=0.03, meter=0.01, loss=0.1, model_weight=1, frict
 
 
 class Case(msgspec.Struct):
-    """What earlier irrigations showed of an open leak or pinch."""
+    """What earlier irrigations showed of an open fault."""
 
     misfit: Misfit = msgspec.field(default_factory=Misfit)
     lost_l: float = 0.0
+    rise_pct: float | None = None  # of a clogged line's flow, unexplained
 
 
 class JudgeState(msgspec.Struct):
@@ -114,10 +115,11 @@ class Judge:
             position = self._locate(cause, model, seen, final)
             self._book.report(name, "pinch", seen.end, findings.pinch(cause, seen, position))
         elif cause.kind == "clog":
-            self._book.report(
-                name, "clog", seen.end, findings.clog(model, cause, seen, self._shortfall(cause, seen))
-            )
-        elif cause.kind == "sensor" and f"sensor.{(cause.detail or '').partition('_')[0]}" not in self._open:
+            self._report_clog(cause, model, seen)
+        elif cause.kind == "sensor" and not {
+            "pinch",
+            f"sensor.{(cause.detail or '').partition('_')[0]}",
+        } & set(self._open):
             self._book.report(name, "sensor", seen.end, findings.sensor(cause, seen))
         standing = [slot for slot in ("leak", "clog", "pinch", "sensor") if slot in self._open]
         for slot in standing:
@@ -130,10 +132,19 @@ class Judge:
             self._watch_supply(cause, seen)
         return cause
 
-    def _shortfall(self, cause: Cause, seen: Stretch) -> float | None:
+    def _report_clog(self, cause: Cause, model: Model, seen: Stretch) -> None:
+        shortfall = None if cause.change.flow is None else -100 * cause.change.flow
         if cause.detail == "design" and (found := self.standards.reduction(seen)):
-            return found[0]
-        return None if cause.change.flow is None else -100 * cause.change.flow
+            shortfall = found[0]
+        # A leak near the middle of a clogged line looks just like a partial flush, so say both.
+        case, lately = self._state.cases.setdefault("clog", Case()), change_from(self.standards.best, seen)
+        if self._state.flushed:
+            case.rise_pct = None
+        elif self.standards.recent and (lately.flow or 0.0) > max(0.05, 4 * lately.flow_sigma):
+            case.rise_pct = 100 * (lately.flow or 0.0)
+        self._book.report(
+            self._design.name, "clog", seen.end, findings.clog(model, cause, seen, shortfall, case.rise_pct)
+        )
 
     def _report_leak(self, cause: Cause, model: Model, seen: Stretch, volume_l: float, final: bool) -> None:
         position = self._locate(cause, model, seen, final)

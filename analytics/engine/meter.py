@@ -44,7 +44,8 @@ class Meter(msgspec.Struct):
                 self.resolution = design.line.meter_resolution or 0.0
             elif time > self.time:
                 step = total - self.total
-                if self.doubted or not 0 <= step <= usual_rate * min(time - self.time, 900) + self.resolution:
+                seconds = time - self.time if time - self.time < _SLOWEST_UPDATE_S else _SLOWEST_UPDATE_S
+                if self.doubted or not 0 <= step <= usual_rate * seconds + self.resolution:
                     self._weigh(time, total, design, note, edges)
                 elif step > 1e-9:
                     edges.append(self._accept(time, total, step))
@@ -56,14 +57,10 @@ class Meter(msgspec.Struct):
         if not self.resolution or (step / self.resolution + 5e-4) % 1 > 1e-3:
             self.resolution = _common_step(self.resolution, step)
         rate = step / (time - self.changed_at)
-        if (
-            self.time > self.changed_at
-        ):  # it changes more slowly than it is read, so the doubt is in the timing
-            spread = min(step, rate * (time - self.time)) / _SQRT_12
-        else:
-            spread = min(step, self.resolution) / _SQRT_12
+        # If it changes more slowly than it is read, the doubt is in the timing; if not, in the last digit.
+        spread = rate * (time - self.time) if self.time > self.changed_at else self.resolution
         self.volume += step
-        edge = Edge(time, self.volume, step, self.time, spread + rate * _STAMP_ERROR_S)
+        edge = Edge(time, self.volume, step, self.time, spread / _SQRT_12 + rate * _STAMP_ERROR_S)
         self.total, self.time, self.changed_at = total, time, time
         return edge
 
@@ -113,7 +110,10 @@ class Meter(msgspec.Struct):
     def _restart(self, design: Design, note: Note, edges: list[Edge]) -> None:
         (start, first), (time, total), before = self.doubted[0], self.doubted[-1], self.total or 0.0
         self.doubted = []
-        usual = 2 * design.nominal_flow * min(start - self.changed_at, 3600) / 3600 + 2 * self.resolution
+        # A wrap must fit the water that could have passed. Over a long gap nearly any guessed one would.
+        seconds = start - (self.changed_at if self.time - self.changed_at < _SLOWEST_UPDATE_S else self.time)
+        is_judgeable = seconds < 2 * _SLOWEST_UPDATE_S or design.line.meter_wraps_at
+        usual = design.nominal_flow * seconds / 1800 + 2 * self.resolution if is_judgeable else 0.0
         for modulus in self._moduli(before, design):
             if first < before and 0 < first + modulus - before <= usual:
                 note(start, "meter_wrap", f"The meter's total wrapped at {modulus:g} L.")

@@ -28,11 +28,15 @@ class Timing(msgspec.Struct):
 
     def advance(self, before: Edge, edges: list[Edge], wanted_volume: float) -> None:
         for edge in edges:
+            if self.mark and edge.volume < self.mark[1] + self.run_volume:
+                before = edge
+                continue
             if self.mark is None:
                 self.mark = (before.time, before.volume)
-            if not self.runs and self.mark[1] >= before.volume - before.step:
+            if not self.runs:
                 # A coarse or slowly polled meter cannot time 2 L, so the volume is widened to suit it.
-                self.run_volume = max(wanted_volume, _VOLUME_IN_SIGMAS * edge.sigma, _STEPS_A_RUN * edge.step)
+                suited = max(wanted_volume, _VOLUME_IN_SIGMAS * edge.sigma, _STEPS_A_RUN * edge.step)
+                self.run_volume = max(suited, before.volume - self.mark[1])
             while edge.volume >= (target := self.mark[1] + self.run_volume):
                 time = before.time + (edge.time - before.time) * (target - before.volume) / (
                     edge.volume - before.volume

@@ -104,10 +104,13 @@ def region_sizes(flows: ArrayLike, design_flow: float) -> Floats:
     watered: Floats = 1 + share * _neighbours(clogged)[working]
     if not clogged.any():
         return watered
-    from scipy import ndimage
+    groups = np.cumsum(~clogged).reshape(
+        q.shape
+    )  # along one lateral, each run of clogged emitters shares a count
+    if len(q) > 1:
+        from scipy import ndimage
 
-    groups = np.zeros(q.shape, dtype=np.int32)
-    ndimage.label(clogged, output=groups)
+        ndimage.label(clogged, output=groups)
     dry = np.bincount(groups[clogged], weights=1 - share * _neighbours(working)[clogged])
     return np.concatenate([watered, dry[dry > 0]])
 

@@ -21,6 +21,7 @@ Row = tuple[int, list[str]]
 
 MAX_FILE_BYTES = 20_000_000_000
 MAX_LINE_LENGTH = 1_000_000
+_CHUNK = 8192
 _START_BYTES = 1 << 20
 _DELIMITERS = "\t;|,"  # in order of preference
 _BLANKS = " "
@@ -103,7 +104,8 @@ class Source:
             yield from self._cells
             return
         with io.TextIOWrapper(self._open(), self._encoding, newline="") as text:
-            reader = csv.reader(self._lines(text), delimiter=self._delimiter, skipinitialspace=True)
+            lines = itertools.chain.from_iterable(self._batches(text))
+            reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
             try:
                 for cells in reader:
                     yield reader.line_num, cells
@@ -118,19 +120,16 @@ class Source:
             except (OSError, EOFError, zlib.error) as error:
                 raise InputError(f"{self.path}: damaged after line {reader.line_num}: {error}") from None
 
-    def _lines(self, text: IO[str]) -> Iterator[str]:
+    def _batches(self, text: IO[str]) -> Iterator[list[str]]:
+        """Lines, many at a time, so that the limits cost nothing for each."""
         size = 0
-        for number in itertools.count(1):
-            line = text.readline(MAX_LINE_LENGTH)
-            if not line:
-                return
-            size += len(line)
-            if len(line) == MAX_LINE_LENGTH or size > MAX_FILE_BYTES:
-                raise InputError(
-                    f"{self.path}: line {number}: over the limit of {MAX_LINE_LENGTH:,} characters a line "
-                    f"or {MAX_FILE_BYTES // 10**9} GB in all"
-                )
-            yield line
+        while chunk := text.read(_CHUNK):
+            rest = text.readline(MAX_LINE_LENGTH)
+            size += len(chunk) + len(rest)
+            if len(rest) == MAX_LINE_LENGTH or size > MAX_FILE_BYTES:
+                limits = f"{MAX_LINE_LENGTH:,} characters a line or {MAX_FILE_BYTES // 10**9} GB in all"
+                raise InputError(f"{self.path}: over the limit of {limits}")
+            yield io.StringIO(chunk + rest, newline="").readlines()
 
 
 def _is_one_column_of_commas(lines: list[str]) -> bool:
