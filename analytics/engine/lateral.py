@@ -251,7 +251,8 @@ class LateralEngine:
             volume, seconds = last.volume - first.volume, last.time - first.time
         else:
             volume, seconds = last.step, max(last.time - last.since, self.state.activity.edge_gap or 0.0)
-        expected = self.judge.standards.best.healthy(max(block.head + head.high - head.mean, 0.05))[0]
+        sound = self.judge.standards.baseline or self.judge.standards.as_designed
+        expected = sound.healthy(max(block.head + head.high - head.mean, 0.05))[0]
         if block.head < 0.5 or 3600 * (volume - 4 * last.sigma) / seconds < (1 + BURST_SHARE / 2) * expected:
             return
         running.maybe_burst = self.state.hurry = True

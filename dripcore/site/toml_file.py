@@ -44,8 +44,12 @@ def _decode(content: bytes, path: Path) -> str:
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
+    # Text pasted from a web page brings code fences and no-break spaces; those inside strings are left alone.
+    text = re.sub(r"(?m)^```\w*$", "", re.sub(r"\r\n?", "\n", text))
+    if "\xa0" in text:
+        text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda match: match[1] or " ", text)
     try:
-        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source}: not valid TOML: {error}") from None
 

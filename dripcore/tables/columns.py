@@ -50,7 +50,7 @@ class LateralNames:
     def resolve(self, text: str) -> str:
         if text in self._site.laterals:
             return text
-        if name := self._by_folded.get(text.casefold()):
+        if name := self._by_folded.get(text.casefold().removesuffix(".0")):  # a spreadsheet makes 3 into 3.0
             return name
         if not text:
             raise InputError("the lateral's name is blank")

@@ -31,8 +31,9 @@ def unicode_encoding(start: bytes) -> str | None:
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name
-    if start.count(0) > len(start) // 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    even, odd = start[:400:2].count(0), start[1:400:2].count(0)
+    if abs(odd - even) > len(start[:400]) // 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8" if _decoded(start, "utf-8") is not None else None
 
 

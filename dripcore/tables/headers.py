@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from dripcore import units
 
 _BRACKETS = re.compile(r"(.*?)[\s/]*[(\[]([^()\[\]]*)[)\]]\s*")
-_HOBO_SERIAL = re.compile(r"\s*\((?:LGR|SEN) S/N.*\)")
+_HOBO_EXTRAS = re.compile(r"\s*\((?:LGR|SEN) S/N.*\)|,\s*(?:GMT|UTC)\s*[-+][\d:]+")
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def words(text: str) -> list[str]:
 
 def readings_of(header: str) -> Iterator[tuple[list[str], str | None]]:
     """Each way to read a header as (words, unit): head (kPa), head_kPa, rate_mm_h, "Pres, psi (LGR...)"."""
-    text = _HOBO_SERIAL.sub("", unicodedata.normalize("NFKC", header)).strip()
+    text = _HOBO_EXTRAS.sub("", unicodedata.normalize("NFKC", header)).strip()
     if match := _BRACKETS.fullmatch(text):
         yield words(match[1]), match[2].strip() or None
         return

@@ -10,6 +10,7 @@ from dripcore.errors import InputError
 
 _MISSING = frozenset({"", "-", "--", "—", "–", "/", "na", "n/a", "#n/a", "nan", "null", "none", "缺测", "无"})
 _NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?)([eE][-+]?\d+)?\s*(.*)", re.DOTALL)
+_ACCOUNTANTS_MINUS = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")
 _GROUP_GAP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_FORMS = {
@@ -23,7 +24,8 @@ class AmbiguityError(InputError):
 
 
 def _tidy(cell: str) -> str:
-    return _GROUP_GAP.sub("", unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-"))
+    text = _GROUP_GAP.sub("", unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-"))
+    return _ACCOUNTANTS_MINUS.sub(r"-\1\2", text) if text.endswith((")", "-")) else text
 
 
 def is_missing(cell: str) -> bool:

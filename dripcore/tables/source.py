@@ -42,7 +42,7 @@ class Source:
             return
         self._encoding = self._choose_encoding(start, options.encoding, expected_words)
         text = start.decode(self._encoding, errors="replace")
-        if "\0" in text.strip("\0")[:2000]:
+        if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 5:
             raise InputError(f"{path}: not a table; give a CSV, TSV or xlsx file")
         self._delimiter = self._choose_delimiter(text, options)
 
@@ -129,7 +129,8 @@ class Source:
             if len(rest) == MAX_LINE_LENGTH or size > MAX_FILE_BYTES:
                 limits = f"{MAX_LINE_LENGTH:,} characters a line or {MAX_FILE_BYTES // 10**9} GB in all"
                 raise InputError(f"{self.path}: over the limit of {limits}")
-            yield io.StringIO(chunk + rest, newline="").readlines()
+            # A logger that loses power leaves a run of NULs where its last line would have been.
+            yield io.StringIO((chunk + rest).replace("\0", ""), newline="").readlines()
 
 
 def _is_one_column_of_commas(lines: list[str]) -> bool:

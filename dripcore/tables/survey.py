@@ -49,7 +49,6 @@ class Survey:
 
     laterals: dict[str, list[float]]
     unit: str | None
-    is_catch: bool = False
     x: list[float] = field(default_factory=list)
     y: list[float] = field(default_factory=list)
     radius: list[float] = field(default_factory=list)
@@ -76,9 +75,11 @@ def _read_long(table: Table) -> Survey:
     values = table.field("flow") or table.require("catch")
     lateral, emitter = table.field("lateral"), table.field("emitter")
     in_lph = values.column.dimension_for(values.unit or "") == "flow"
-    survey = Survey({}, "L/h" if in_lph else values.unit, is_catch=values.column is _CATCH and not emitter)
-    if not in_lph:
+    survey = Survey({}, "L/h" if in_lph else values.unit)
+    if not values.column.dimension_for(values.unit or ""):
         values = Field(values.column, values.index, values.header, None)
+        _check_cell_units(table, values)
+    as_typed = table.factor(values) if values.unit and not in_lph else 1.0
     places = {name: found for name in ("x", "y", "radius") if (found := table.field(name))}
     samples: dict[str, list[tuple[int | None, float, int]]] = {}
     name, previous_line = "1", table.header_line
@@ -87,7 +88,7 @@ def _read_long(table: Table) -> Survey:
             if lateral and not cell(cells, lateral) and not samples:
                 raise InputError("the lateral's name is blank")
             name = cell(cells, lateral) or name  # merged cells leave the name on its first row alone
-            value = sample_value(table.quantity(cells, values, unit_optional=True))
+            value = sample_value(table.quantity(cells, values, unit_optional=True)) / as_typed
             place = {key: table.quantity(cells, found) for key, found in places.items()}
             if None in place.values():
                 raise InputError("the can's position is blank")
@@ -101,6 +102,14 @@ def _read_long(table: Table) -> Survey:
         previous_line = line
     survey.laterals = _in_order(table, samples)
     return survey
+
+
+def _check_cell_units(table: Table, values: Field) -> None:
+    """With no unit in the header, a bare number cannot be compared with one that has a unit beside it."""
+    texts = [cell(cells, values) for line, cells in table.sample if line > table.header_line]
+    if any(map(numbers.is_number, texts)) and any(re.fullmatch(r"[\d.,]+\s*[a-df-zA-DF-Z].*", text) for text in texts):
+        name = values.column.name
+        raise InputError(f'{table.path}: only some cells of "{values.header}" have a unit; give --unit {name}=UNIT')
 
 
 def _in_order(

@@ -92,10 +92,12 @@ class Table:
         found = [(field, cell(below[0][1], field).strip("()[]（） ")) for field in self._all_fields()]
         is_toa5 = self.sample[0][1][0] == "TOA5"
         states_a_unit = any(unit and field.column.dimension_for(unit) for field, unit in found)
-        if is_toa5 or (states_a_unit and not any(map(numbers.is_number, below[0][1]))):
+        if len(found) > 1 and all(unit == "-" for _, unit in found):
+            self._last_heading_line = below[0][0]
+        elif is_toa5 or (states_a_unit and not any(map(numbers.is_number, below[0][1]))):
             self._last_heading_line = below[-1 if is_toa5 else 0][0]  # TOA5 adds a row of "Smp" and "Avg"
             for field, unit in found:
-                field.unit = field.unit or unit or None
+                field.unit = field.unit if field.column.dimension_for(field.unit or "") else unit or field.unit
 
     def _all_fields(self) -> Iterator[Field]:
         return itertools.chain.from_iterable(self.fields.values())
@@ -226,7 +228,8 @@ class Table:
         try:
             yield
         except numbers.AmbiguityError as error:
-            raise InputError(f"{self.path}: line {line}: {error}") from None
+            place = f"{self.path}: line {line}: "
+            raise numbers.AmbiguityError(place + str(error).removeprefix(place)) from None
         except InputError as error:
             self.reject(line, str(error))
 
