@@ -97,7 +97,9 @@ class Table:
         elif is_toa5 or (states_a_unit and not any(map(numbers.is_number, below[0][1]))):
             self._last_heading_line = below[-1 if is_toa5 else 0][0]  # TOA5 adds a row of "Smp" and "Avg"
             for field, unit in found:
-                field.unit = field.unit if field.column.dimension_for(field.unit or "") else unit or field.unit
+                field.unit = (
+                    field.unit if field.column.dimension_for(field.unit or "") else unit or field.unit
+                )
 
     def _all_fields(self) -> Iterator[Field]:
         return itertools.chain.from_iterable(self.fields.values())

@@ -124,12 +124,14 @@ class VictoriaMetrics(HttpServer):
 class Subscriber:
     """Collects (topic, payload) pairs; a JSON payload is decoded."""
 
-    def __init__(self, port, topic="#", username=None, password=None):
+    def __init__(self, port, topic="#", username=None, password=None, ca_file=None):
         self.messages = []
         subscribed = threading.Event()
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         if username:
             self.client.username_pw_set(username, password)
+        if ca_file:
+            self.client.tls_set(str(ca_file))
         self.client.on_connect = lambda client, *_: client.subscribe(topic, 1)
         self.client.on_subscribe = lambda *_: subscribed.set()
         self.client.on_message = self._collect
