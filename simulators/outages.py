@@ -84,7 +84,7 @@ class FlakyDatabase(_Proxy):
         self.delay_s = 0.0
         self.rejects: bytes | None = None  # a batch that holds these bytes gets 400
         self.max_bytes: int | None = None  # a larger batch gets 413
-        self.requests = 0
+        self.last_route = self.last_authorization = ""
 
 
 class _Write(BaseHTTPRequestHandler):
@@ -94,7 +94,7 @@ class _Write(BaseHTTPRequestHandler):
         flaky = self.server
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         text = gzip.decompress(body) if self.headers.get("Content-Encoding") == "gzip" else body
-        flaky.requests += 1
+        flaky.last_route, flaky.last_authorization = self.path, self.headers.get("Authorization", "")
         if flaky.status:
             status, reply = flaky.status, b"refused"
         elif flaky.max_bytes and len(text) > flaky.max_bytes:

@@ -74,7 +74,7 @@ class InstrumentWatch:
             minutes = round(
                 max(s for s, role in zip(state.silent_s, ROLES, strict=True) if _NAMES[role] in silent) / 60
             )
-            finding = Finding("offline", None, "warning", {"instruments": silent, "minutes": minutes})
+            finding = Finding("offline", None, "warning", {"instruments": silent, "minutes": max(1, minutes)})
             self._book.report(self._design.name, "offline", block.end, finding)
 
     def watch_block(self, block: Block, steady: bool, resting: bool) -> None:

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body, Query, Response
-from pydantic import Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from analytics import field_test, survey
 from dripcore.errors import InputError
-from dripcore.site.values import Duration, Pressure, Section, Volume
+from dripcore.site.values import Duration, Pressure, Volume
 from dripcore.tables.options import TableOptions
 from dripcore.tables.sheet import SheetRun
 from dripcore.tables.survey import read_survey
@@ -22,11 +22,15 @@ router = APIRouter()
 _MOST_UPLOADED_SAMPLES = 200_000
 
 
-class Snooze(Section):
+class _Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Snooze(_Body):
     duration: Annotated[Duration, Field(description='With its unit, as in "1 d".')] = 86400.0
 
 
-class OfLateral(Section):
+class OfLateral(_Body):
     lateral: str
 
 

@@ -75,11 +75,8 @@ class Farmyard:
             influxdb = {{ url = "http://127.0.0.1:{self.database.port}", database = "farm", timeout = "1 s" }}"""
         self.folder, self.site_file = folder, write_site(folder, names="ABC", top=top, port="tty")
         self.site = stack.enter_context(Simulator(self.site_file, parse_scenario(SCENARIO))).site
-        Spool(self.site).close()
-        self.queue = stack.enter_context(
-            closing(sqlite3.connect(self.site.data_file("queue.db"), timeout=30))
-        )
-        self.queue.executescript(AUDIT)
+        with closing(Spool(self.site)) as spool:
+            spool._db.executescript(AUDIT)
         self.records = stack.enter_context(Records(self.site, create=True))
         self.running = {}
         stack.callback(lambda: [(process.kill(), process.wait()) for process in self.running.values()])
@@ -115,16 +112,21 @@ class Farmyard:
         """Stop polling, and let the queues drain."""
         wait_for(lambda: any(alert.kind == "leak" for alert in self.records.alerts()), "the leak", 200)
         processes.stop(self.running["acquire"])
-        cycles = [
-            msgspec.json.decode(zlib.decompress(blob), type=Cycle)
-            for (blob,) in self.queue.execute("SELECT * FROM audit")
-        ]
+        cycles = audited_cycles(self.site)
         with draining(self.site):
             total = sum(len(cycle.readings) for cycle in cycles)
             wait_for(lambda: self.stored() >= total, "the backlog", 150)
         empty = "SELECT count(*) = 0 FROM to_influxdb WHERE payload NOT NULL"
         wait_for(lambda: self.records.db.execute(empty).fetchone()[0], "InfluxDB", 100)
         return cycles
+
+
+def audited_cycles(site):
+    with closing(sqlite3.connect(site.data_file("queue.db"))) as queue:
+        return [
+            msgspec.json.decode(zlib.decompress(blob), type=Cycle)
+            for (blob,) in queue.execute("SELECT * FROM audit")
+        ]
 
 
 def draining(site):

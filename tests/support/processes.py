@@ -72,11 +72,12 @@ def stop(process):
 
 
 @contextmanager
-def running(log, *arguments, **options):
+def running(log, *arguments, quiet=False, **options):
     process = start(log, *arguments, **options)
     try:
         yield process
     finally:
         stop(process)
-        print(log.read_text())
+        if not quiet:
+            print(log.read_text())
     assert "Traceback" not in log.read_text()

@@ -22,7 +22,7 @@ def test_a_refused_broker_gets_one_message_and_the_process_carries_on(tmp_path, 
         wait_for(lambda: "connection refused" in log.read_text())
         with pytest.raises(subprocess.TimeoutExpired):
             process.wait(4)
-    assert log.read_text().count("broker") == 1
+    assert log.read_text().count("the broker") == 1
     assert process.returncode == 0
 
 

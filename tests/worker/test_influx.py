@@ -58,10 +58,15 @@ def test_results_and_awkward_names_arrive_whole_by_the_1x_route(tmp_path, influx
     assert {row["fieldType"] for row in influxdb.query("SHOW FIELD KEYS")} == {"float", "string"}
 
 
-def test_the_v2_route(tmp_path, victoria_metrics):
-    site = site_for(tmp_path, victoria_metrics.url, 'org = "o", bucket = "b", token = "t"')
-    with writing(site, hundred(site)) as (_, drained):
-        drained()
+def test_the_v2_route_with_a_token(tmp_path, victoria_metrics):
+    with FlakyDatabase(victoria_metrics.port) as relay:
+        site = site_for(tmp_path, f"http://127.0.0.1:{relay.port}", 'org = "o", bucket = "b", token = "t"')
+        with writing(site, hundred(site)) as (_, drained):
+            drained()
+    assert (relay.last_route, relay.last_authorization) == (
+        "/api/v2/write?org=o&bucket=b&precision=ns",
+        "Token t",
+    )
     (series,) = wait_for(
         lambda: [s for s in victoria_metrics.export("reading_value") if len(s["values"]) == 100]
     )
@@ -100,7 +105,7 @@ def test_one_rejected_point_is_set_aside_and_a_large_batch_is_halved(tmp_path, i
     assert site.data_file("rejected.lp").read_text().count("value=") == 1
 
 
-def test_tls_passwords_and_tokens(tmp_path):
+def test_tls_and_passwords(tmp_path):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.crt")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "server.pem")
@@ -125,7 +130,6 @@ def test_tls_passwords_and_tokens(tmp_path):
                 return str(error)
 
         assert refusal('ca_file = "ca.crt", username = "me", password = "hunter2"') is None
-        assert refusal('ca_file = "ca.crt", token = "me:hunter2"') is None
         assert "401" in (wrong := refusal('ca_file = "ca.crt", username = "me", password = "hunter3"'))
         assert "hunter" not in wrong
         assert "certificate" in refusal('username = "me", password = "hunter2"').lower()

@@ -1,0 +1,72 @@
+"""What the benchmarks share."""
+
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+
+from dripcore.messages import Cycle
+from dripcore.readings import Reading
+from tests.support.farms import TAPE
+
+
+@contextmanager
+def scratch():
+    """On a real disk: /tmp may be memory, where a sync costs nothing."""
+    with tempfile.TemporaryDirectory(prefix="dripwatch-bench-", dir="/var/tmp") as folder:
+        yield Path(folder)
+
+
+def cpu_seconds(process):
+    return sum(psutil.Process(process.pid).cpu_times()[:2])
+
+
+def megabytes(process):
+    return psutil.Process(process.pid).memory_info().rss / 1e6
+
+
+def peak_megabytes(process):
+    return int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def timed(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def write_farm(folder, laterals, top="", name="farm", per_bus=50, port="tcp://127.0.0.1:1", interval="5 s"):
+    """Laterals L0, L1... in zones of ten, each with one Modbus unit."""
+    text = f'name = "{name}"\n{TAPE}{top}\n'
+    for bus in range(-(-laterals // per_bus)):
+        text += f'[buses.b{bus}]\nport = "{port}"\ninterval = "{interval}"\n'
+    for n in range(laterals):
+        text += f"""[devices.d{n}]\nbus = "b{n // per_bus}"\naddress = {n % per_bus + 1}
+points.head = {{ register = 0, type = "float32", unit = "kPa" }}
+points.tail = {{ register = 2, type = "float32", unit = "kPa" }}
+points.total = {{ register = 4, type = "uint32", scale = 0.1, unit = "L" }}
+[laterals.L{n}]\nzone = "z{n // 10}"\ntape = "t"\nlength = "100 m"
+head = "d{n}.head"\ntail = "d{n}.tail"\nmeter = "d{n}.total"\n"""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "site.toml").write_text(text)
+    return folder / "site.toml"
+
+
+def cycles_like(sample, laterals, shift=0.0, per_bus=50):
+    """One simulated lateral's sample as every lateral's, each a little different: simulating thousands is too slow."""
+    for bus in range(-(-laterals // per_bus)):
+        readings = []
+        for n in range(bus * per_bus, min(laterals, (bus + 1) * per_bus)):
+            at, jitter = (
+                round(sample.time + shift + n % per_bus * 0.0041, 6),
+                hash((n, sample.time)) % 997 * 2e-5,
+            )
+            values = (
+                ("head", sample.head + jitter, "m"),
+                ("tail", sample.tail - jitter, "m"),
+                ("total", sample.meter + n, "L"),
+            )
+            readings += [Reading(f"d{n}", point, at, round(value, 6), unit) for point, value, unit in values]
+        yield Cycle(f"b{bus}", readings[-1].time, readings)
