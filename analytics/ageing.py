@@ -62,9 +62,7 @@ def rates(records: Records, lateral: str) -> list[Rate]:
         if r.reduction_pct is not None
     ]
     tests = records.results(FieldTest, lateral)
-    found += [
-        Rate(lateral, t.time or 0.0, t.reduction_pct, True) for t in tests if t.reduction_pct is not None
-    ]
+    found += [Rate(lateral, t.time or 0.0, t.reduction_pct, True) for t in tests if t.reduction_pct is not None]
     return sorted(found)
 
 
@@ -109,10 +107,7 @@ def _grouped(history: Iterable[Rate], key: Callable[[Rate], Hashable], label: st
         if (group := key(rate)) is not None:
             groups.setdefault(group, {}).setdefault(rate.lateral, []).append(rate.reduction_pct)
     means = {group: [fmean(values) for values in laterals.values()] for group, laterals in groups.items()}
-    return [
-        Group(label.format(group), len(found), fmean(found), max(found))
-        for group, found in sorted(means.items())
-    ]
+    return [Group(label.format(group), len(found), fmean(found), max(found)) for group, found in sorted(means.items())]
 
 
 def comparisons(records: Records, history: list[Rate]) -> dict[str, list[Group]]:

@@ -61,9 +61,7 @@ def figures(samples: Floats, settings: SurveySettings) -> Uniformity:
         cu=cu,
         du_low_quarter=method.distribution_uniformity(samples, 0.25, settings.quarter),
         du_low_half=method.distribution_uniformity(samples, 0.5, settings.quarter),
-        eu=None
-        if cv is None
-        else method.emission_uniformity(samples, cv, settings.per_plant, settings.eu_basis),
+        eu=None if cv is None else method.emission_uniformity(samples, cv, settings.per_plant, settings.eu_basis),
         cv=method.coefficient_of_variation(samples),
         flow_variation=method.flow_variation(samples),
         clogged=int(method.is_clogged(samples, design).sum()) if design else None,
@@ -92,13 +90,9 @@ def analyse(survey: Survey, settings: SurveySettings) -> SurveyResult:
     laterals = {name: figures(row, settings) for name, row in rows.items()}
     blocked = [name for name, found in laterals.items() if found.samples and found.clogged == found.samples]
     if blocked:
-        warnings.append(
-            f"every emitter is clogged on {', '.join(blocked[:10])}: Ru is 1, uniform but blocked"
-        )
+        warnings.append(f"every emitter is clogged on {', '.join(blocked[:10])}: Ru is 1, uniform but blocked")
     if settings.design_flow and survey.unit != "L/h":
-        warnings.append(
-            "the file states no unit of flow, so its values were compared with the design flow as L/h"
-        )
+        warnings.append("the file states no unit of flow, so its values were compared with the design flow as L/h")
     if missing := sum(int(np.isnan(samples).sum()) for samples in survey.laterals.values()):
         warnings.append(f"blank samples left out: {missing}")
     return SurveyResult(

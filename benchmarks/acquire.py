@@ -38,12 +38,8 @@ def polls_per_cpu_second(process, broker, topic, polls_a_message):
 def start_modpoll(folder, port, broker):
     if not (MODPOLL / "bin/modpoll").exists():
         subprocess.run([sys.executable, "-m", "venv", MODPOLL], check=True)
-        subprocess.run(
-            [MODPOLL / "bin/pip", "install", "-q", "modpoll==1.6.0"], check=True, capture_output=True
-        )
-    unit = (
-        "poll,holding_register,0,6,BE_BE\nref,head,0,float32,r\nref,tail,2,float32,r\nref,total,4,uint32,r\n"
-    )
+        subprocess.run([MODPOLL / "bin/pip", "install", "-q", "modpoll==1.6.0"], check=True, capture_output=True)
+    unit = "poll,holding_register,0,6,BE_BE\nref,head,0,float32,r\nref,tail,2,float32,r\nref,total,4,uint32,r\n"
     (folder / "modpoll.csv").write_text("".join(f"device,d{n},{n + 1}\n{unit}" for n in range(UNITS)))
     options = f"-d --rate 0.001 --interval 0 --tcp 127.0.0.1 --tcp-port {port} --loglevel ERROR --timestamp "
     options += f"--mqtt-version 5.0 --mqtt-host 127.0.0.1 --mqtt-port {broker.port} --mqtt-qos 1"
@@ -91,11 +87,10 @@ def main():
                 finally:
                     stop(process)
             for name, runs in (("acquire", ours), ("modpoll 1.6.0", theirs)):
-                print(
-                    f"{name}: {1e6 / median(rate for rate, _ in runs):.0f} us of CPU a poll, {runs[-1][1]:.0f} MB"
-                )
+                print(f"{name}: {1e6 / median(rate for rate, _ in runs):.0f} us of CPU a poll, {runs[-1][1]:.0f} MB")
             print(
-                f"Polls for each CPU second, against modpoll: {median(a[0] / b[0] for a, b in zip(ours, theirs, strict=True)):.2f} times"
+                "Polls for each CPU second, against modpoll: "
+                f"{median(a[0] / b[0] for a, b in zip(ours, theirs, strict=True)):.2f} times"
             )
             memory(folder, site, "broker up")
             broker.kill()

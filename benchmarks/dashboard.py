@@ -32,8 +32,7 @@ def fill(site):
                 "reduction_pct": 2.0,
             }
             processor.record(
-                Measurement(lateral="L0", time=start + 120 * n, head_m=10.0, tail_m=9.0, **flows)
-                for n in range(240)
+                Measurement(lateral="L0", time=start + 120 * n, head_m=10.0, tail_m=9.0, **flows) for n in range(240)
             )
             processor.record([Irrigation(lateral="L0", start=start, end=start + 8 * 3600, **flows)])
 
@@ -47,17 +46,13 @@ def page_loads(browser, folder):
 
         def load(route, ready):
             page = browser.new_page()  # with an empty cache
-            seconds = timed(
-                lambda: (page.goto(f"http://127.0.0.1:{port}/#/{route}", wait_until="commit"), ready(page))
-            )
+            seconds = timed(lambda: (page.goto(f"http://127.0.0.1:{port}/#/{route}", wait_until="commit"), ready(page)))
             page.close()
             return seconds
 
         def whole_season(page):
             page.wait_for_function("() => document.querySelector('[aria-pressed=false]')")
-            with page.expect_response(
-                lambda reply: "chart?" in reply.url and len(reply.json()["unix_time"]) > 200
-            ):
+            with page.expect_response(lambda reply: "chart?" in reply.url and len(reply.json()["unix_time"]) > 200):
                 page.evaluate("[...document.querySelectorAll('[aria-pressed]')].at(-1).click()")
             page.wait_for_function("() => document.querySelectorAll('canvas').length == 3")
 
@@ -66,7 +61,8 @@ def page_loads(browser, folder):
 
         print(f"The farm page, 1,000 laterals: {median(load('', every_lateral) for _ in range(7)):.2f} s")
         print(
-            f"A lateral's page and its season of 43,200 measurements: {median(load('lateral/L0', whole_season) for _ in range(7)):.2f} s"
+            "A lateral's page and its season of 43,200 measurements: "
+            f"{median(load('lateral/L0', whole_season) for _ in range(7)):.2f} s"
         )
 
 
@@ -79,7 +75,7 @@ def latency(browser, folder, broker):
         wait_for(lambda: "Running" in (folder / "log").read_text())
 
         def note(reply):
-            if "/farm" in reply.url and (stamp := reply.json()["zones"][-1]["laterals"][-1]["time"]):
+            if "api/v1/farm" in reply.url and (stamp := reply.json()["zones"][-1]["laterals"][-1]["time"]):
                 seen.setdefault(stamp, time.time() - datetime.fromisoformat(stamp).timestamp())
 
         page = browser.new_page()
@@ -89,7 +85,8 @@ def latency(browser, folder, broker):
         page.remove_listener("response", note)
     delays = list(seen.values())[3:]
     print(
-        f"Reading to dashboard, {len(delays)} cycles of 50 laterals: median {median(delays):.2f} s, 99th percentile {quantiles(delays, n=100)[98]:.2f} s"
+        f"Reading to dashboard, {len(delays)} cycles of 50 laterals: "
+        f"median {median(delays):.2f} s, 99th percentile {quantiles(delays, n=100)[98]:.2f} s"
     )
 
 

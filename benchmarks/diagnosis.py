@@ -14,12 +14,7 @@ from simulators import Farm, parse_scenario
 DAY = 86400
 TAPES = [(0.4, 0.383, 0.445), (0.4, 0.612, 0.441), (0.3, 0.437, 0.471)]
 JUDGED = {"leak", "clog", "pinch", "sensor"}
-MIX = (
-    ["leak"] * 6
-    + ["clog", "tail_clog", "pinch"] * 2
-    + ["meter_stall", "head_frozen", "tail_zero"]
-    + [None] * 5
-)
+MIX = ["leak"] * 6 + ["clog", "tail_clog", "pinch"] * 2 + ["meter_stall", "head_frozen", "tail_zero"] + [None] * 5
 KIND = {"tail_clog": "clog", "meter_stall": "sensor", "head_frozen": "sensor", "tail_zero": "sensor"}
 RULES = ("Dripwatch", "paper's rule", "flow ±10 %", "flow ±20 %")
 
@@ -75,16 +70,12 @@ def run(case):
     )
     runs = [((run.end - farm.start) / DAY, run) for run in result.irrigations]
     rates = [(day, run.reduction_pct) for day, run in runs if run.reduction_pct is not None]
-    outcome.raised[RULES[1]] = [
-        (day, "leak" if rate < 0 else "clog") for day, rate in rates if not 0 <= rate <= 10
-    ]
+    outcome.raised[RULES[1]] = [(day, "leak" if rate < 0 else "clog") for day, rate in rates if not 0 <= rate <= 10]
     flows = [(day, run.flow_cumulative_lph or 0.0) for day, run in runs]
     learned = fmean(flow for _, flow in flows[:3]) or 1.0
     for rule, limit in zip(RULES[2:], (0.1, 0.2), strict=True):
         off = [(day, flow / learned - 1) for day, flow in flows[3:]]
-        outcome.raised[rule] = [
-            (day, "leak" if share > 0 else "clog") for day, share in off if abs(share) > limit
-        ]
+        outcome.raised[rule] = [(day, "leak" if share > 0 else "clog") for day, share in off if abs(share) > limit]
     return outcome
 
 
@@ -102,7 +93,7 @@ def cried_wolf(outcome, rule):
 
 
 def placement(outcomes):
-    """Median and 90th percentile of the miss, how often the range holds, and its median width. No place counts as the whole length."""
+    """The miss, how often the range holds, and its width. A leak with no place misses by the whole length."""
     misses, widths, held = [], [], 0
     for outcome in outcomes:
         for share in (fault[3] for fault in outcome.case.faults if fault[0] == "leak"):
@@ -121,8 +112,7 @@ def placement(outcomes):
 def report(title, outcomes, verbose):
     faulty = [outcome for outcome in outcomes if outcome.case.faults]
     cells = [
-        f"{sum(is_named(o, rule) for o in faulty)} / {sum(cried_wolf(o, rule) for o in outcomes)}"
-        for rule in RULES
+        f"{sum(is_named(o, rule) for o in faulty)} / {sum(cried_wolf(o, rule) for o in outcomes)}" for rule in RULES
     ]
     print(
         f"| {title} | {len(faulty)} / {len(outcomes)} | {' | '.join(cells)} | {placement(outcomes)}",
@@ -184,7 +174,8 @@ def main():
     options = parser.parse_args()
     print("Each rule: faults named rightly / laterals with a false alarm.\n")
     print(
-        f"| Season | Faults / laterals | {' | '.join(RULES)} | Leak missed by, m: median / 90 % | Range holds | Its width, m |"
+        f"| Season | Faults / laterals | {' | '.join(RULES)} | Leak missed by, "
+        "m: median / 90 % | Range holds | Its width, m |"
     )
     print("|---" * 9 + "|")
     with ProcessPoolExecutor() as pool:
@@ -193,11 +184,11 @@ def main():
             report(title, outcomes, options.verbose)
             if "growing" in title:
                 days = [min(day for day, _ in o.raised[RULES[0]]) for o in outcomes if o.raised[RULES[0]]]
-                slow_clog = f"The growing clog was first reported at a median size of {25 * (median(days) - 10) / 120:.1f} %."
+                slow_clog = (
+                    f"The growing clog was first reported at a median size of {25 * (median(days) - 10) / 120:.1f} %."
+                )
         print(
-            f"\n{slow_clog}\n\n| Leak, % of the flow | "
-            + " | ".join(map(str, sizes := (2, 3, 4, 5, 6, 8, 12)))
-            + " |"
+            f"\n{slow_clog}\n\n| Leak, % of the flow | " + " | ".join(map(str, sizes := (2, 3, 4, 5, 6, 8, 12))) + " |"
         )
         print("|---" * (len(sizes) + 1) + "|")
         for title, settings in (

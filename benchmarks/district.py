@@ -37,9 +37,7 @@ def prepare(folder, number, top):
     shift = time.time() - 6 * DAY - farm.start
     with closing(Spool(site)) as spool:
         spool._db.executescript(AUDIT)
-        spool.pending += cycles(
-            site, [sample._replace(time=round(sample.time + shift)) for sample in samples]
-        )
+        spool.pending += cycles(site, [sample._replace(time=round(sample.time + shift)) for sample in samples])
         spool.commit()
     return site_file, site
 
@@ -86,7 +84,8 @@ def main():
         results = [matches_alone(site, influxdb) for site in sites]
         same, memory = sum(same for same, _ in results), max(map(peak_megabytes, started))
         print(
-            f"{same} of 20 sites have the alerts and irrigations that they have alone; {sum(n for _, n in results):,} readings, all in InfluxDB"
+            f"{same} of 20 sites have the alerts and irrigations that they have alone; "
+            f"{sum(n for _, n in results):,} readings, all in InfluxDB"
         )
         print(f"A worker with 10 sites: {memory:.0f} MB at its peak")
         sys.exit(same != 20)

@@ -15,11 +15,7 @@ def polls_a_second(gateway, seconds):
     living = list(gateway.parts[0].reader.health.devices.values())[3:]
     before, start = sum(device.polls - device.errors for device in living), time.monotonic()
     time.sleep(seconds)
-    return (
-        (sum(device.polls - device.errors for device in living) - before)
-        / len(living)
-        / (time.monotonic() - start)
-    )
+    return (sum(device.polls - device.errors for device in living) - before) / len(living) / (time.monotonic() - start)
 
 
 def main():
@@ -34,13 +30,12 @@ def main():
             best = 1 / UNITS / ((request + reply + gaps) * 10 / 9600 + REPLY_DELAY_S)
             time.sleep(2)
             healthy = polls_a_second(gateway, 30)
-            print(
-                f"{healthy:.3f} cycles a second: {healthy / best:.1%} of the {best:.3f} that the wire allows"
-            )
+            print(f"{healthy:.3f} cycles a second: {healthy / best:.1%} of the {best:.3f} that the wire allows")
             for n in range(3):
                 simulator.break_device(f"d{n}", "dead")
             print(
-                f"With 3 of 30 dead, over the next 2 minutes the others keep {polls_a_second(gateway, 120) / healthy:.1%} of their rate"
+                "With 3 of 30 dead, over the next 2 minutes the others keep "
+                f"{polls_a_second(gateway, 120) / healthy:.1%} of their rate"
             )
 
 

@@ -18,9 +18,7 @@ from tests.support.farms import DAY, make_site, season
 from tests.support.processes import free_port, running, wait_for
 from tests.support.servers import InfluxDb, Mosquitto
 
-RUNNING = season(
-    make_site(), days=0.25, interval=5, irrigations='[[irrigations]]\nduration = "9 h"\nfilled = true'
-)[1]
+RUNNING = season(make_site(), days=0.25, interval=5, irrigations='[[irrigations]]\nduration = "9 h"\nfilled = true')[1]
 
 
 @contextmanager
@@ -64,7 +62,8 @@ def steady_load(folder, servers, laterals, seconds):
         elapsed = time.monotonic() - start
         cores = (cpu_seconds(worker) - cpu) / elapsed
         print(
-            f"{laterals:,} laterals every 5 s: {cores:.2f} of a core, {peak_megabytes(worker):.0f} MB at its peak, {elapsed - seconds:.1f} s behind at the end"
+            f"{laterals:,} laterals every 5 s: {cores:.2f} of a core, "
+            f"{peak_megabytes(worker):.0f} MB at its peak, {elapsed - seconds:.1f} s behind at the end"
         )
 
 
@@ -80,13 +79,15 @@ def catch_up(folder, servers):
         )
         with draining(site):
             wait_until_stored(records, readings)
-        print(
-            f"Catching up 6 h of 50 laterals: {5 * len(RUNNING) / (time.monotonic() - start):.0f} times real time"
+        print(f"Catching up 6 h of 50 laterals: {5 * len(RUNNING) / (time.monotonic() - start):.0f} times real time")
+        pages = (
+            "SELECT page_size * (page_count - freelist_count) FROM pragma_page_size, "
+            "pragma_page_count, pragma_freelist_count"
         )
-        pages = "SELECT page_size * (page_count - freelist_count) FROM pragma_page_size, pragma_page_count, pragma_freelist_count"
         kept = records.db.execute(pages).fetchone()[0]
         print(
-            f"Kept for each reading: {queue_bytes / readings:.0f} bytes while queued, {kept / readings:.0f} bytes in the history"
+            f"Kept for each reading: {queue_bytes / readings:.0f} bytes while queued, "
+            f"{kept / readings:.0f} bytes in the history"
         )
 
 
@@ -94,17 +95,16 @@ def disk_wear(folder, servers):
     with (
         farm(folder, 50, servers, port=f"tcp://127.0.0.1:{free_port()}") as (_, worker, _),
         Simulator(folder / "site.toml"),
+        running(folder / "log2", "acquire", folder / "site.toml", quiet=True) as gateway,
     ):
-        with running(folder / "log2", "acquire", folder / "site.toml", quiet=True) as gateway:
-            time.sleep(12)
-            before = [psutil.Process(process.pid).io_counters().write_bytes for process in (gateway, worker)]
-            time.sleep(150)
-            after = [psutil.Process(process.pid).io_counters().write_bytes for process in (gateway, worker)]
-    for name, written in zip(
-        ("gateway", "worker"), (b - a for a, b in zip(before, after, strict=True)), strict=True
-    ):
+        time.sleep(12)
+        before = [psutil.Process(process.pid).io_counters().write_bytes for process in (gateway, worker)]
+        time.sleep(150)
+        after = [psutil.Process(process.pid).io_counters().write_bytes for process in (gateway, worker)]
+    for name, written in zip(("gateway", "worker"), (b - a for a, b in zip(before, after, strict=True)), strict=True):
         print(
-            f"Written by the {name}, 50 laterals at 5 s: {written / 4500:.0f} bytes a reading, {written / 150 * 180 * DAY / 1e9:.0f} GB in 180 days"
+            f"Written by the {name}, 50 laterals at 5 s: {written / 4500:.0f} bytes a reading, "
+            f"{written / 150 * 180 * DAY / 1e9:.0f} GB in 180 days"
         )
 
 

@@ -7,9 +7,9 @@ from msgspec.structs import replace
 
 from dripcore.messages import Cycle
 from dripcore.readings import Reading
+from dripcore.times import BEFORE_THIS_SOFTWARE
 
 _STEP_S = 2.0
-_BEFORE_THIS_SOFTWARE = 1_767_225_600.0  # 2026-01-01
 
 
 class Clock:
@@ -19,7 +19,7 @@ class Clock:
         self._wall = wall
         self._offset = wall() - time.monotonic()
         self.last_step = self._stepped_at = 0.0
-        self.is_unset = wall() < max(newest - 60, _BEFORE_THIS_SOFTWARE)
+        self.is_unset = wall() < max(newest - 60, BEFORE_THIS_SOFTWARE)
 
     def now(self) -> float:
         return round(time.monotonic() + self._offset, 6)

@@ -71,9 +71,7 @@ def _lone_meter(transport: Transport) -> Iterator[str]:
         try:
             request = b"\xfe\xfe" + cjt188.read_request(anyone, 0, swap)
             yield (
-                transport.exchange(request, lambda buffer: cjt188.find_reply(buffer, anyone), 39)
-                .address[::-1]
-                .hex()
+                transport.exchange(request, lambda buffer: cjt188.find_reply(buffer, anyone), 39).address[::-1].hex()
             )
             return
         except PollError:
@@ -83,9 +81,7 @@ def _lone_meter(transport: Transport) -> Iterator[str]:
 def _sdi12_addresses(transport: Transport) -> Iterator[str]:
     for address in "0123456789":
         try:
-            reply = transport.exchange(
-                f"{address}!".encode(), lambda line: line if line.endswith(b"\n") else None, 3
-            )
+            reply = transport.exchange(f"{address}!".encode(), lambda line: line if line.endswith(b"\n") else None, 3)
         except PollError:
             continue
         if reply.strip() == address.encode():

@@ -43,16 +43,12 @@ class Gateway(Service):
             held.callback(spool.close)
             self._earlier_runs = spool.queue.span()[1]
             self._clock = Clock(spool.queue.time_of(self._earlier_runs) or 0.0, wall_clock)
-            self._readers = [
-                BusReader(site, name, self._clock.now) for name in site.buses if site.devices_on(name)
-            ]
+            self._readers = [BusReader(site, name, self._clock.now) for name in site.buses if site.devices_on(name)]
             for reader in self._readers:
                 held.callback(reader.transport.close)
                 _claim_serial_port(reader)
             self._receipts: deque[Receipt] = deque(maxlen=100)
-            self._link = Link(
-                broker, site.name, "gateway", [Topics(site.name).receipts], self._hear, self.wake
-            )
+            self._link = Link(broker, site.name, "gateway", [Topics(site.name).receipts], self._hear, self.wake)
             held.callback(self._link.close)
             self._held = held.pop_all()
         self._uplink = Uplink(site.name, spool, self._link)
@@ -75,9 +71,7 @@ class Gateway(Service):
         readings = self._clock.reconcile(readings)
         for start in range(0, len(readings), messages.MAX_READINGS):
             part = readings[start : start + messages.MAX_READINGS]
-            self._spool.pending.append(
-                Cycle(bus, self._clock.now(), part, "unset" if self._clock.is_unset else "ok")
-            )
+            self._spool.pending.append(Cycle(bus, self._clock.now(), part, "unset" if self._clock.is_unset else "ok"))
         self.wake.set()
         if len(self._spool.pending) > _MOST_PENDING:
             self.stopping.wait(0.1)
@@ -111,9 +105,7 @@ class Gateway(Service):
         was_doubtful = self._clock.is_unset or (self._linked_at is None and not self._clock.last_step)
         if not (step := self._clock.follow_step()):
             return
-        log.warning(
-            "The clock jumped by %.0f s%s", step, "; unsent stamps are corrected" if was_doubtful else ""
-        )
+        log.warning("The clock jumped by %.0f s%s", step, "; unsent stamps are corrected" if was_doubtful else "")
         if was_doubtful:
             pending = self._spool.pending
             for index in range(len(pending)):

@@ -56,9 +56,7 @@ class BusReader:
             _Polled(DRIVERS[device.protocol](device_name, device, self.transport, now))
             for device_name, device in site.devices_on(name).items()
         ]
-        self.health = BusHealth(
-            self.bus.port, devices={each.driver.name: each.health for each in self._devices}
-        )
+        self.health = BusHealth(self.bus.port, devices={each.driver.name: each.health for each in self._devices})
         self._trouble = Trouble(log, f"Bus {name} is back")
         self._may_probe_at = 0.0
         self.answered = False
@@ -71,9 +69,7 @@ class BusReader:
         """Devices that have not been answering come last, and only when the bus can afford their timeouts."""
         readings: list[Reading] = []
         self.answered, port_error = False, None
-        for each in sorted(
-            self._devices, key=lambda each: (each.misses > 0, each.misses and each.rests_until)
-        ):
+        for each in sorted(self._devices, key=lambda each: (each.misses > 0, each.misses and each.rests_until)):
             if stop():
                 break
             if port_error is None:
@@ -94,9 +90,7 @@ class BusReader:
     def _probe(self, each: _Polled, spare_until: float) -> list[Reading]:
         start = time.monotonic()
         second_chance = each.misses == 1 and each.health.last_good is not None
-        affordable = (
-            start + 2 * self.bus.timeout < spare_until or start >= self._may_probe_at or not self.answered
-        )
+        affordable = start + 2 * self.bus.timeout < spare_until or start >= self._may_probe_at or not self.answered
         if start < each.rests_until or not (second_chance or affordable):
             return each.driver.failed(each.health.quality or errors.NO_REPLY)
         return self._poll(each)
@@ -112,7 +106,9 @@ class BusReader:
         health.quality = bad[0].quality if bad else GOOD
         if len(bad) < len(readings):
             health.last_good = readings[-1].time
-        if bad and len(bad) == len(readings) and health.quality in errors.UNANSWERED:
+        if bad and any(reading.quality in errors.UNANSWERED for reading in bad):
+            if len(bad) < len(readings):  # it answers in part, so it only waits out its late reply
+                each.misses = 0
             self._back_off(each, start)
         else:
             each.misses, self.answered = 0, True

@@ -67,9 +67,7 @@ class Spool:
             database.set_aside(self._path)
             self._open()
             return
-        self._writing.set(
-            f"Cannot write {self._path}: {error}. Readings wait in memory, the oldest being dropped."
-        )
+        self._writing.set(f"Cannot write {self._path}: {error}. Readings wait in memory, the oldest being dropped.")
         held = sum(len(cycle.readings) for cycle in list(self.pending))
         while held > _MOST_IN_MEMORY:
             lost = len(self.pending.popleft().readings)
@@ -103,9 +101,7 @@ class Spool:
         free, least = database.free_megabytes(self._path.parent), self._site.storage.min_free_mb
         self._disk_problem = f"the gateway's disk has under {2 * least} MB free" if free < 2 * least else None
         # On a nearly full disk the queue stops growing, and reuses the pages of its oldest readings.
-        self._disk_limit = (
-            (self._disk_limit or max(self.queue.waiting(), _LEAST_ON_DISK)) if free < least else None
-        )
+        self._disk_limit = (self._disk_limit or max(self.queue.waiting(), _LEAST_ON_DISK)) if free < least else None
 
     def shift_times(self, after: int, step: float) -> None:
         """Correct the stamps of everything past number `after`."""

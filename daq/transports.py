@@ -70,9 +70,7 @@ class Transport(ABC):
         self._heard_at = time.monotonic()
         return data
 
-    def exchange(
-        self, request: bytes, parse: Callable[[bytes], _Reply | None], reply_bytes: int = 0
-    ) -> _Reply:
+    def exchange(self, request: bytes, parse: Callable[[bytes], _Reply | None], reply_bytes: int = 0) -> _Reply:
         """Send, and gather bytes until `parse` finds the reply in them. An adapter's echo is stripped."""
         try:
             if not self._is_modbus_tcp:  # there the transaction id tells stale bytes from the reply
@@ -116,17 +114,15 @@ class SerialTransport(Transport):
         virtual = os.path.realpath(bus.port).startswith("/dev/pts/")
         data_bits, parity = (8, "N") if virtual else (bus.data_bits, bus.parity)
         try:
-            self._port = serial.Serial(
-                bus.port, bus.baud, data_bits, parity, bus.stop_bits, timeout=0, exclusive=True
-            )
+            self._port = serial.Serial(bus.port, bus.baud, data_bits, parity, bus.stop_bits, timeout=0, exclusive=True)
         except (OSError, ValueError, termios.error) as error:
             code = getattr(error, "errno", None)
             if code in (errno.EAGAIN, errno.EBUSY):
-                raise PortBusyError(
-                    f"{bus.port} is in use by another program, perhaps another Dripwatch"
-                ) from None
+                raise PortBusyError(f"{bus.port} is in use by another program, perhaps another Dripwatch") from None
             advice = {
-                errno.ENOENT: "there is no such port; is the adapter plugged in? Its lasting name is in /dev/serial/by-id/",
+                errno.ENOENT: (
+                    "there is no such port; is the adapter plugged in? Its lasting name is in /dev/serial/by-id/"
+                ),
                 errno.EACCES: "permission denied; add this user to the group dialout",
             }
             raise PortError(f"cannot open {bus.port}: {advice.get(code or 0, error)}") from None
@@ -142,9 +138,7 @@ class TcpTransport(Transport):
             self._socket = socket.create_connection(self.bus.endpoint, max(1.0, self.bus.timeout))
         except (OSError, UnicodeError) as error:
             cause = getattr(error, "strerror", None) or error
-            raise PortError(
-                f"cannot connect to {self.bus.port}: {cause}; check the address and the cable"
-            ) from None
+            raise PortError(f"cannot connect to {self.bus.port}: {cause}; check the address and the cable") from None
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket.setblocking(False)
         return self._socket.fileno()
@@ -152,9 +146,7 @@ class TcpTransport(Transport):
     def _close(self) -> None:
         self._socket.close()
 
-    def exchange(
-        self, request: bytes, parse: Callable[[bytes], _Reply | None], reply_bytes: int = 0
-    ) -> _Reply:
+    def exchange(self, request: bytes, parse: Callable[[bytes], _Reply | None], reply_bytes: int = 0) -> _Reply:
         was_open = self._channel is not None
         try:
             return super().exchange(request, parse, reply_bytes)

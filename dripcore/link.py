@@ -36,9 +36,7 @@ def new_client(settings: Mqtt, client_id: str) -> paho.Client:
             if settings.cert_file:
                 context.load_cert_chain(settings.cert_file, settings.key_file, password="")
         except OSError as error:
-            files = ", ".join(
-                str(path) for path in (settings.ca_file, settings.cert_file, settings.key_file) if path
-            )
+            files = ", ".join(str(path) for path in (settings.ca_file, settings.cert_file, settings.key_file) if path)
             raise InputError(f"mqtt: cannot load {files}: {error.strerror}") from None
         client.tls_set_context(context)
     return client
@@ -82,13 +80,9 @@ class Link:
         client.connect_async(*settings.endpoint, keepalive=int(settings.keepalive))
         client.loop_start()
 
-    def _on_connect(
-        self, client: paho.Client, _data: Any, _flags: Any, reason: ReasonCode, _extra: Any
-    ) -> None:
+    def _on_connect(self, client: paho.Client, _data: Any, _flags: Any, reason: ReasonCode, _extra: Any) -> None:
         if reason.is_failure:
-            self.trouble.set(
-                f"The broker at {self._settings.url} refuses us: {reason}; check username and password"
-            )
+            self.trouble.set(f"The broker at {self._settings.url} refuses us: {reason}; check username and password")
             return
         if isinstance(channel := client.socket(), socket.socket):
             channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -101,13 +95,9 @@ class Link:
         # paho calls this from inside its `except`, and passes the error no other way.
         self.trouble.set(f"Cannot reach the broker at {self._settings.url}: {explain(sys.exc_info()[1])}")
 
-    def _on_disconnect(
-        self, _client: paho.Client, _data: Any, _flags: Any, reason: ReasonCode, _extra: Any
-    ) -> None:
+    def _on_disconnect(self, _client: paho.Client, _data: Any, _flags: Any, reason: ReasonCode, _extra: Any) -> None:
         if not self._closing and not self.trouble.problem:
-            cause = (
-                reason if self.connected else "it hung up at once; does it want TLS or a client certificate?"
-            )
+            cause = reason if self.connected else "it hung up at once; does it want TLS or a client certificate?"
             self.trouble.set(f"Lost the broker at {self._settings.url}: {cause}")
         self.connected = False
 
@@ -144,9 +134,7 @@ class Link:
         self._closing = True
         if self.connected:
             with suppress(RuntimeError):
-                self._client.publish(
-                    self._status_topic, _status("offline"), qos=1, retain=True
-                ).wait_for_publish(2)
+                self._client.publish(self._status_topic, _status("offline"), qos=1, retain=True).wait_for_publish(2)
         self._client.disconnect()
         self._client.loop_stop()
 

@@ -34,9 +34,7 @@ class DiskQueue:
         self._db, self._table, self.capacity = connection, table, capacity
 
     def _end(self, order: str) -> tuple[int, int]:
-        seq, upto = self._db.execute(
-            f"SELECT seq, upto FROM {self._table} ORDER BY seq {order} LIMIT 1"
-        ).fetchone()
+        seq, upto = self._db.execute(f"SELECT seq, upto FROM {self._table} ORDER BY seq {order} LIMIT 1").fetchone()
         return seq, upto
 
     def span(self) -> tuple[int, int]:
@@ -58,9 +56,7 @@ class DiskQueue:
     def peek(self, after: int, limit: int) -> list[Item]:
         """An item that the disk has spoilt comes back with an empty payload."""
         query = f"SELECT seq, label, payload FROM {self._table} WHERE seq > ? AND payload NOT NULL ORDER BY seq LIMIT ?"
-        return [
-            Item(seq, label, _inflate(blob)) for seq, label, blob in self._db.execute(query, (after, limit))
-        ]
+        return [Item(seq, label, _inflate(blob)) for seq, label, blob in self._db.execute(query, (after, limit))]
 
     def time_of(self, seq: int) -> float | None:
         row = self._db.execute(f"SELECT time FROM {self._table} WHERE seq = ?", (seq,)).fetchone()
@@ -88,9 +84,7 @@ class DiskQueue:
     def health(self, name: str) -> QueueHealth:
         waiting = self.waiting()
         dropped = self._db.execute(f"SELECT count FROM {self._table}_dropped").fetchone()[0]
-        problem = (
-            f"the {name} queue is over {_WARN_AT:.0%} full" if waiting >= _WARN_AT * self.capacity else None
-        )
+        problem = f"the {name} queue is over {_WARN_AT:.0%} full" if waiting >= _WARN_AT * self.capacity else None
         return QueueHealth(waiting, self.capacity, dropped, problem)
 
 

@@ -3,6 +3,8 @@
 from datetime import UTC, datetime, tzinfo
 from typing import overload
 
+BEFORE_THIS_SOFTWARE = 1_767_225_600.0  # 2026-01-01: a clock that says less has not been set
+
 
 @overload
 def iso(time: float, zone: tzinfo = UTC) -> str: ...

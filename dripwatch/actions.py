@@ -45,9 +45,7 @@ def set_baseline(records: Records, lateral: str, head: float, tail: float | None
     fall = records.site.lateral(lateral).fall
     design_flow = Design(records.site, lateral).flow_at(head)
     if not 0.2 < flow / design_flow < 3:
-        raise InputError(
-            f"{flow:.0f} L/h is far from the {design_flow:.0f} L/h that the design gives; check the units"
-        )
+        raise InputError(f"{flow:.0f} L/h is far from the {design_flow:.0f} L/h that the design gives; check the units")
     if tail is not None and tail > head + fall + 0.5:
         raise InputError("the tail pressure is above what the head pressure and the fall allow")
     submit(records, commands.SetBaseline(lateral, round(time.time()), head, tail, flow))

@@ -60,9 +60,7 @@ def _bus(site: Site, name: str) -> Iterator[Check]:
             yield Check(f"bus {name}", "fail", str(error))
             return
         if port.startswith(("/dev/ttyUSB", "/dev/ttyACM")):
-            yield Check(
-                f"bus {name}", "warn", f"{port} can change when replugged; use its name in /dev/serial/by-id/"
-            )
+            yield Check(f"bus {name}", "warn", f"{port} can change when replugged; use its name in /dev/serial/by-id/")
         else:
             yield Check(f"bus {name}", "ok", port)
         reader.cycle()
@@ -88,11 +86,7 @@ def _as_the_gateway_sees_it(site: Site, name: str, error: PortBusyError) -> Iter
     if health and health.is_alive(time.time()) and health.gateway and name in health.gateway.buses:
         yield Check(f"bus {name}", "ok", "in use by the running gateway, which reports:")
         devices = health.gateway.buses[name].devices
-        yield from (
-            _device(site, device, found.quality)
-            for device, found in devices.items()
-            if device in site.devices
-        )
+        yield from (_device(site, device, found.quality) for device, found in devices.items() if device in site.devices)
     else:
         yield Check(f"bus {name}", "warn", f"{error}; stop it to test the devices")
 
@@ -148,8 +142,7 @@ def _history(site: Site) -> _Finding:
         if queue.problem or queue.dropped:
             return (
                 "warn",
-                queue.problem
-                or f"a full queue has dropped {queue.dropped} readings; raise storage.queue_readings",
+                queue.problem or f"a full queue has dropped {queue.dropped} readings; raise storage.queue_readings",
             )
     running = health is not None and health.is_alive(time.time())
     return "ok", f"{records.path} is sound; the worker is {'running' if running else 'not running'}"

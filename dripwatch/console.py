@@ -41,9 +41,7 @@ def moment(option: str, text: str, zone: tzinfo) -> float:
     try:
         return TimeParser(zone, None, lambda: [text]).parse(text)
     except InputError:
-        raise InputError(
-            f'{option}: give a time such as 2026-06-01 or "2026-06-01 14:30", not "{text}"'
-        ) from None
+        raise InputError(f'{option}: give a time such as 2026-06-01 or "2026-06-01 14:30", not "{text}"') from None
 
 
 def quantity(option: str, text: str, dimension: Dimension, default_unit: str | None = None) -> float:
@@ -85,9 +83,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: st
         print(printable(title))
     for line in lines:
         pads = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
-        cells = [
-            pad + cell if right else cell + pad for cell, pad, right in zip(line, pads, numeric, strict=True)
-        ]
+        cells = [pad + cell if right else cell + pad for cell, pad, right in zip(line, pads, numeric, strict=True)]
         print("  ".join(cells).rstrip())
 
 

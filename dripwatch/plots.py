@@ -37,15 +37,11 @@ def _axes(path: Path, title: str, x_label: str, y_label: str) -> Iterator[Any]:
         figure.savefig(path)
 
 
-def survey_map(
-    path: Path, grid: Floats, names: Sequence[str], unit: str | None, design: float | None
-) -> None:
+def survey_map(path: Path, grid: Floats, names: Sequence[str], unit: str | None, design: float | None) -> None:
     title = "Samples" if design is None else "Emitter flows; a cross marks a clogged emitter"
     with _axes(path, title, "Place along the lateral", "Lateral") as axes:
         extent = (0.5, grid.shape[1] + 0.5, len(grid) - 0.5, -0.5)
-        image = axes.imshow(
-            grid, cmap="YlGnBu", aspect="auto", extent=extent, vmin=0, interpolation="nearest"
-        )
+        image = axes.imshow(grid, cmap="YlGnBu", aspect="auto", extent=extent, vmin=0, interpolation="nearest")
         axes.figure.colorbar(image, label=unit or "as typed")
         if len(names) == len(grid) <= _MOST_LABELS:
             axes.set_yticks(range(len(names)), names)
@@ -69,9 +65,7 @@ def spacing_curve(path: Path, spacings: Sequence[float], cus: Sequence[float], t
 
 
 def surface(path: Path, fitted: Surface, points: Sequence[tuple[float, float, float]]) -> None:
-    with _axes(
-        path, "Cu: overlapped profiles (dots) and the fitted surface (lines)", "Spacing (m)", "Cu"
-    ) as axes:
+    with _axes(path, "Cu: overlapped profiles (dots) and the fitted surface (lines)", "Spacing (m)", "Cu") as axes:
         for pressure in sorted({point[1] for point in points}):
             spacings, _, cus = zip(*(point for point in points if point[1] == pressure), strict=True)
             smooth = np.linspace(min(spacings), max(spacings))
@@ -83,9 +77,7 @@ def surface(path: Path, fitted: Surface, points: Sequence[tuple[float, float, fl
 def economics(path: Path, design: Design, best: float) -> None:
     low, high = design.valid_range
     cus = np.linspace(low, high - 0.01, 100)
-    with _axes(
-        path, "Cost and yield by design uniformity", "Design Cu", "Relative to the best design"
-    ) as axes:
+    with _axes(path, "Cost and yield by design uniformity", "Design Cu", "Relative to the best design") as axes:
         for label, curve in (
             ("Pipe cost", design.pipe_cost),
             ("Yield", lambda cu: relative_yield(cu, design.ky, design.rain_share)),
@@ -106,9 +98,7 @@ def emitter_law(path: Path, law: EmitterLaw, pressures: Sequence[float], flows: 
         axes.legend()
 
 
-def reductions(
-    path: Path, series: Mapping[str, Sequence[tuple[datetime, float]]], limits: Sequence[float]
-) -> None:
+def reductions(path: Path, series: Mapping[str, Sequence[tuple[datetime, float]]], limits: Sequence[float]) -> None:
     with _axes(path, "Flow reduction rate", "", "Rq (%)") as axes:
         lines = [axes.plot(*zip(*points, strict=True), ".-")[0] for points in series.values()]
         for limit in limits:

@@ -38,9 +38,7 @@ def until_stopped(reloads: bool = False) -> Iterator[Signals]:
         else:  # from a thread, since the interrupted code may hold the event's lock
             threading.Thread(target=signals.stop.set).start()
 
-    before = {
-        number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    }
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
     try:
         yield signals
     finally:
@@ -78,9 +76,7 @@ class _Running:
         stopped = False
         try:
             site = load_site(self._path)
-            if (
-                site != self._site or site.mqtt or site.influxdb or site.notices
-            ):  # their secrets may have changed
+            if site != self._site or site.mqtt or site.influxdb or site.notices:  # their secrets may have changed
                 self.close()
                 stopped = True
                 self._begin(site)

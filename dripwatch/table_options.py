@@ -15,21 +15,15 @@ def _options(
     column: Annotated[
         list[str] | None, typer.Option(metavar="NAME=HEADER", help="Read column NAME from this header.")
     ] = None,
-    unit: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=UNIT", help="The unit of column NAME.")
-    ] = None,
-    date_order: Annotated[
-        Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="How dates are written.")
-    ] = None,
+    unit: Annotated[list[str] | None, typer.Option(metavar="NAME=UNIT", help="The unit of column NAME.")] = None,
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="How dates are written.")] = None,
     timezone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="The zone of times without one, if not the site's.")
     ] = None,
     decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as gbk or cp1252.")] = None,
     worksheet: Annotated[str | None, typer.Option(metavar="NAME", help="Which sheet of a workbook.")] = None,
-    skip_bad_rows: Annotated[
-        bool, typer.Option("--skip-bad-rows", help="Warn of bad rows and go on.")
-    ] = False,
+    skip_bad_rows: Annotated[bool, typer.Option("--skip-bad-rows", help="Warn of bad rows and go on.")] = False,
 ) -> TableOptions:
     columns, units = _pairs("--column", column), _pairs("--unit", unit)
     return TableOptions(columns, units, date_order, timezone, decimal, encoding, worksheet, skip_bad_rows)

@@ -39,9 +39,7 @@ class Farm:
         """What the instruments show."""
         return Sample(time, lateral, *self._sensors[lateral].read(time - self.start))
 
-    def inject(
-        self, lateral: str, kind: str, time: float, size: float = 0.2, position_m: float | None = None
-    ) -> None:
+    def inject(self, lateral: str, kind: str, time: float, size: float = 0.2, position_m: float | None = None) -> None:
         """Add a fault, as a scenario file would, from `time` on."""
         if not 0 <= (position_m or 0) <= self._site.lateral(lateral).length:
             raise InputError(f"the position, {position_m:g} m, is not on lateral {lateral}")
@@ -59,9 +57,7 @@ class Farm:
                 yield self.read(name, self.start + elapsed)
             step += 1
             if not due:
-                wake = min(
-                    (lateral.next_start(elapsed) for lateral in self._laterals.values()), default=math.inf
-                )
+                wake = min((lateral.next_start(elapsed) for lateral in self._laterals.values()), default=math.inf)
                 step = max(step, math.ceil(min(wake - _LOGGED_BEFORE_S, duration_s) / interval_s))
 
     def _near_a_watering(self, name: str, elapsed: float) -> bool:

@@ -36,9 +36,7 @@ def friction_factor(reynolds: float, diameter: float) -> float:
     s = (reynolds - _LAMINAR) / (_TURBULENT - _LAMINAR)
     low, high = 64 / _LAMINAR, _swamee_jain(_TURBULENT, diameter)
     low_slope, high_slope = -low, -0.15 * high
-    return (1 - s) ** 2 * ((1 + 2 * s) * low + s * low_slope) + s**2 * (
-        (3 - 2 * s) * high + (s - 1) * high_slope
-    )
+    return (1 - s) ** 2 * ((1 + 2 * s) * low + s * low_slope) + s**2 * ((3 - 2 * s) * high + (s - 1) * high_slope)
 
 
 @dataclass

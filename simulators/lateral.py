@@ -144,18 +144,12 @@ class SimulatedLateral:
         )
 
     def _steady(self, run: Run, time: float) -> Solution:
-        sizes = [
-            round(self.strength(fault, time), 3) if fault.kind in _PIPE_FAULTS else 0 for fault in self.faults
-        ]
+        sizes = [round(self.strength(fault, time), 3) if fault.kind in _PIPE_FAULTS else 0 for fault in self.faults]
         if self._state != (run.start, sizes):
             self._state = (run.start, sizes)
             self._begin(run, sizes)
         wander = sum(math.sin(rate * time + phase) for rate, phase in self._wander) * (2 / 3) ** 0.5
-        head = (
-            self._supply
-            * (1 + self._conditions.pump_wander * wander)
-            * (1 - self._total("supply_drop", time))
-        )
+        head = self._supply * (1 + self._conditions.pump_wander * wander) * (1 - self._total("supply_drop", time))
         if head < 0.01:
             return Solution(0.0, 0.0, 0.0, 0.0)
         step = math.floor(math.log(head) / _HEAD_STEP)
@@ -194,8 +188,6 @@ class SimulatedLateral:
         elif fault.kind == "tail_clog":
             reach = min(1.0, max(0.4, 2 * size))  # silt thickens over this last share of the length
             depth = [max(0.0, ((index + 0.5) / count - 1 + reach) / reach) for index in range(count)]
-            pipe.emitters = [
-                k * max(0.0, 1 - 2 * size / reach * d) for k, d in zip(pipe.emitters, depth, strict=True)
-            ]
+            pipe.emitters = [k * max(0.0, 1 - 2 * size / reach * d) for k, d in zip(pipe.emitters, depth, strict=True)]
         else:
             pipe.emitters = [k * (1 - size) for k in pipe.emitters]

@@ -114,9 +114,7 @@ class _Write(BaseHTTPRequestHandler):
     def _forward(self, body: bytes) -> tuple[int, bytes]:
         url = f"http://127.0.0.1:{self.server.target_port}{self.path}"
         try:
-            with urllib.request.urlopen(
-                urllib.request.Request(url, body, dict(self.headers)), timeout=30
-            ) as reply:
+            with urllib.request.urlopen(urllib.request.Request(url, body, dict(self.headers)), timeout=30) as reply:
                 return reply.status, reply.read()
         except urllib.error.HTTPError as error:
             return error.code, error.read()

@@ -142,9 +142,7 @@ def check_against(site: Site, scenario: Scenario) -> None:
         for index, entry in enumerate(entries):
             for key, known in (("lateral", site.laterals), ("zone", site.laterals_by_zone())):
                 if (name := getattr(entry, key)) is not None and name not in known:
-                    problems.append(
-                        f'{section}.{index}.{key}: the site has no "{name}"{suggestion(name, known)}'
-                    )
+                    problems.append(f'{section}.{index}.{key}: the site has no "{name}"{suggestion(name, known)}')
             lengths = [line.length for name, line in site.laterals.items() if entry.covers(site, name)]
             if isinstance(entry, Fault) and lengths and (entry.position or 0) > min(lengths):
                 problems.append(f"faults.{index}.position: past the end of the lateral")

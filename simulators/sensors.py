@@ -41,9 +41,7 @@ class Sensors:
 
     def read(self, time: float) -> tuple[float | None, float | None, float | None]:
         time = max(time, self._time)
-        faults: set[str] = {
-            fault.kind for fault in self._lateral.faults if self._lateral.strength(fault, time)
-        }
+        faults: set[str] = {fault.kind for fault in self._lateral.faults if self._lateral.strength(fault, time)}
         period = self._quality.meter_updates_every
         updated = time // period * period if period else time
         if updated > self._time:
@@ -57,9 +55,7 @@ class Sensors:
         return self._gauge("head", truth.head, faults), self._gauge("tail", truth.tail, faults), meter
 
     def _count(self, truth: Truth, time: float, stalled: bool) -> None:
-        if any(
-            fault.kind == "meter_reset" and self._time < fault.at <= time for fault in self._lateral.faults
-        ):
+        if any(fault.kind == "meter_reset" and self._time < fault.at <= time for fault in self._lateral.faults):
             self._dial = 0.0
         elif not stalled:
             self._dial += (truth.volume - self._counted) * self._gain

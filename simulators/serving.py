@@ -52,9 +52,7 @@ class Simulator:
         self._fixed: dict[str, float] = {}
         self._servers: dict[str, PseudoTerminal | TcpPort] = {}
         self._uses = {
-            point: (name, role)
-            for name, line in self.site.laterals.items()
-            for role, point in line.instruments.items()
+            point: (name, role) for name, line in self.site.laterals.items() for role, point in line.instruments.items()
         }
         self._instruments: dict[str, Instrument] = {
             name: KINDS[device.protocol](device, partial(self._values, name))
@@ -99,7 +97,7 @@ class Simulator:
     def _values(self, device: str) -> dict[str, float] | None:
         now, points = self._now(), self.site.devices[device].points
         uses = {name: self._uses.get(f"{device}.{name}") for name in points}
-        samples = {use[0]: self.farm.read(use[0], now) for use in uses.values() if use}
+        samples = {name: self.farm.read(name, now) for name in sorted({use[0] for use in uses.values() if use})}
         values = {}
         for name, point in points.items():
             if use := uses[name]:
@@ -132,9 +130,7 @@ class Simulator:
 
     def _serve(self, names: list[str]) -> None:
         bus = self.site.buses[names[0]]
-        wire = Wire(
-            bus, [each for each in self._instruments.values() if each.device.bus in names], self._lock
-        )
+        wire = Wire(bus, [each for each in self._instruments.values() if each.device.bus in names], self._lock)
         server = (PseudoTerminal if bus.transport == "serial" else TcpPort)(wire, self._reply_delay_s)
         if bus.transport == "serial":
             place = bus.port if self._stays(bus) else f"{self._scratch.name}/tty{len(self.ports)}"

@@ -53,9 +53,7 @@ class AlertBook:
 
     def report_zone(self, zone: str, time: float, finding: Finding) -> None:
         members = self._zones[zone]
-        self._put(
-            self.of_zone(zone), finding.kind, time, finding, members[0] if len(members) == 1 else None, zone
-        )
+        self._put(self.of_zone(zone), finding.kind, time, finding, members[0] if len(members) == 1 else None, zone)
 
     def clear_zone(self, zone: str, slot: str, time: float) -> None:
         self._close(self.of_zone(zone), slot, time)
@@ -69,9 +67,7 @@ class AlertBook:
         affected = self._affected(zone, finding.kind)
         if lateral not in affected:
             affected.append(lateral)
-            self.report_zone(
-                zone, time, finding._replace(evidence=finding.evidence | {"laterals": sorted(affected)})
-            )
+            self.report_zone(zone, time, finding._replace(evidence=finding.evidence | {"laterals": sorted(affected)}))
 
     def unflag(self, lateral: str, slot: str, time: float) -> None:
         zone = self._site.laterals[lateral].zone

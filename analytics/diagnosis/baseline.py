@@ -58,11 +58,7 @@ class Memory(msgspec.Struct):
         if self.baseline is None or not fits:
             return self.baseline
         fit = average(fits)
-        return (
-            self.baseline
-            if fit.emitters > self.baseline.emitters * (1.01 + 2 * self.baseline.flow_error)
-            else fit
-        )
+        return self.baseline if fit.emitters > self.baseline.emitters * (1.01 + 2 * self.baseline.flow_error) else fit
 
     def scatter(self, model: Model, head: float) -> tuple[float, float]:
         """How much the emitter factor (a share) and the loss (m) vary from one irrigation to the next.
@@ -78,8 +74,7 @@ class Memory(msgspec.Struct):
         losses = [loss * fit.friction / model.fit.friction + fit.offset for fit in fits]
         own = len(fits) - 1
         pooled = [
-            (3 * u**2 + own * variance(seen)) / (3 + own)
-            for u, seen in zip(usual, (factors, losses), strict=True)
+            (3 * u**2 + own * variance(seen)) / (3 + own) for u, seen in zip(usual, (factors, losses), strict=True)
         ]
         return math.sqrt(pooled[0]), math.sqrt(pooled[1])
 

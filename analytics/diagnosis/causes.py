@@ -85,10 +85,7 @@ def _from_all_three(model: Model, head: float, tail: float, flow: float, change:
         return Cause("unsure", None, change)
     if extra < -max(CLOG_SHARE, _SIGMAS * sigma):
         return _less_flow(model, head, tail, flow, change)
-    if (
-        loss < -loss_limit
-        and tail > model.with_clog(head, flow * (1 - 3 * sigma), TOWARD_TAIL)[1] + loss_limit
-    ):
+    if loss < -loss_limit and tail > model.with_clog(head, flow * (1 - 3 * sigma), TOWARD_TAIL)[1] + loss_limit:
         return Cause("sensor", "head_disagrees" if extra > 2 * sigma else "tail_disagrees", change)
     return Cause("normal", None, change)
 
@@ -101,19 +98,13 @@ def _more_loss(model: Model, head: float, tail: float, flow: float, change: Chan
         return Cause("unsure", None, change)  # perhaps a leak that the meter has yet to resolve
     if model.design.compensating and tail > REGULATES_ABOVE_M:
         return Cause("pinch", "or_gauge", change)
-    near_head, near_tail = (
-        model.with_pinch(head, tail, place, flow) / expected - 1 for place in (1, SEGMENTS - 4)
-    )
+    near_head, near_tail = (model.with_pinch(head, tail, place, flow) / expected - 1 for place in (1, SEGMENTS - 4))
     if extra > near_tail / 3 and extra > near_tail + 2 * sigma:
         return Cause("sensor", "tail_zero" if tail < DRY_M else "tail_disagrees", change)
     if extra > -2 * sigma:  # the meter is too coarse to say whether any emitter is starved
         is_plain = (change.loss or 0.0) > max(3 * PINCH_M, 10 * change.loss_sigma)
         return Cause("pinch", "or_gauge", change) if is_plain else Cause("unsure", None, change)
-    if (
-        tail > DRY_M
-        and abs(near_head) > 12 * sigma
-        and near_head * 1.06 - 2 * sigma < extra < near_head + sigma / 2
-    ):
+    if tail > DRY_M and abs(near_head) > 12 * sigma and near_head * 1.06 - 2 * sigma < extra < near_head + sigma / 2:
         return Cause("sensor", "head_disagrees", change)
     return Cause("pinch", None, change)
 

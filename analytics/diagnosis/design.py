@@ -28,6 +28,4 @@ class Design:
     def fingerprint(self) -> str:
         """A baseline is a set of factors on these figures, so it holds only while they do."""
         tape, line = self.tape, self.line
-        return repr(
-            (tape.k, tape.x, tape.inner_diameter, line.length, line.fall, self.emitters, line.installed)
-        )
+        return repr((tape.k, tape.x, tape.inner_diameter, line.length, line.fall, self.emitters, line.installed))

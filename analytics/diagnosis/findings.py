@@ -31,9 +31,7 @@ def leak_flow(model: Model, cause: Cause, seen: Stretch, position: Position | No
         return None
     if seen.head is None or position is None:
         return max(0.0, seen.flow - cause.change.expected_flow)
-    return model.with_leak(seen.head, seen.flow, round(position.best / model.design.line.length * SEGMENTS))[
-        0
-    ]
+    return model.with_leak(seen.head, seen.flow, round(position.best / model.design.line.length * SEGMENTS))[0]
 
 
 def leak(cause: Cause, seen: Stretch, size: float | None, lost: float, position: Position | None) -> Finding:
@@ -46,14 +44,10 @@ def leak(cause: Cause, seen: Stretch, size: float | None, lost: float, position:
         "water_lost_l": None if size is None else lost,
     }
     severity: Severity = "critical" if (percent or 0) >= _SERIOUS_LEAK_PCT else "warning"
-    return Finding(
-        "leak", "burst" if burst else cause.detail, severity, numbers | evidence(cause, seen), position
-    )
+    return Finding("leak", "burst" if burst else cause.detail, severity, numbers | evidence(cause, seen), position)
 
 
-def clog(
-    model: Model, cause: Cause, seen: Stretch, shortfall_pct: float | None, rise_pct: float | None
-) -> Finding:
+def clog(model: Model, cause: Cause, seen: Stretch, shortfall_pct: float | None, rise_pct: float | None) -> Finding:
     limits = model.design.site.verdicts
     severity: Severity = "warning"
     if shortfall_pct is not None and shortfall_pct > limits.severe_above:
@@ -70,9 +64,7 @@ def clog(
 
 def pinch(cause: Cause, seen: Stretch, position: Position | None) -> Finding:
     starved = (seen.tail or 0.0) < 0.5 * (cause.change.expected_tail or 0.0)
-    return Finding(
-        "pinch", cause.detail, "critical" if starved else "warning", evidence(cause, seen), position
-    )
+    return Finding("pinch", cause.detail, "critical" if starved else "warning", evidence(cause, seen), position)
 
 
 def sensor(cause: Cause, seen: Stretch) -> Finding:

@@ -37,6 +37,7 @@ class JudgeState(msgspec.Struct):
     pool_from_l: float | None = None  # the meter's running volume when what the pool shows began
     reviewed_at: float = 0.0
     flushed: bool = False
+    flutter: float = 0.0
     cases: dict[str, Case] = {}
 
 
@@ -53,6 +54,7 @@ class Judge:
     def weigh(self, window: Stretch, volume_l: float) -> None:
         """Take in a window of steady running. `volume_l` is the meter's running volume now."""
         state = self._state
+        window.flutter = state.flutter
         if state.pool.windows and self._differs(window):
             # The window holds both sides of the change, so it is evidence of neither.
             self.conclude(volume_l - window.volume, whole=False)
@@ -77,11 +79,18 @@ class Judge:
             return True
         if now.flow is not None and before.flow is not None:
             allowed = max(0.02, 4 * math.hypot(window.flow_error, pool.flow_error)) if now.head else 0.15
-            if abs((1 + now.flow) / (1 + before.flow) - 1) > allowed:
+            step = abs((1 + now.flow) / (1 + before.flow) - 1)
+            self._learn_flutter(min(step, 0.75 * allowed), math.hypot(window.flow_error, pool.flow_error))
+            if step > allowed:
                 return True
         if now.loss is None or before.loss is None:
             return False
         return abs(now.loss - before.loss) > max(0.12, 5 * window.loss_error, 0.1 * abs(before.loss))
+
+    def _learn_flutter(self, step: float, expected: float) -> None:
+        """Rough time stamps, or a meter whose gears run unevenly, scatter the flow more than its steps do."""
+        flutter = self._state.flutter
+        self._state.flutter = math.sqrt(max(0.0, flutter**2 + 0.05 * (step**2 - expected**2)))
 
     def conclude(self, volume_l: float, whole: bool) -> Cause | None:
         """Judge the pool a last time, bank what it showed, and start another. Only a `whole` one is learned from."""
@@ -96,15 +105,21 @@ class Judge:
 
     def report_burst(self, seen: Stretch, volume_l: float) -> None:
         """A burst is too costly to wait for the usual confirmation."""
+        seen = self._comparable(seen)
         cause, model = self.standards.explain(seen, flushed=False)
         if cause.kind == "leak" and (cause.change.flow or 0.0) >= findings.BURST_SHARE:
             if self._state.pool.windows:
                 self.conclude(volume_l - seen.volume, whole=False)
             self._report_leak(cause, model, seen, volume_l, final=False)
 
+    def _comparable(self, seen: Stretch) -> Stretch:
+        """An instrument fitted since the baseline has nothing to be held against."""
+        memory = self._state.memory
+        return seen if memory.baseline is None or all(memory.instruments) else seen.only(memory.instruments)
+
     def _decide(self, volume_l: float, final: bool) -> Cause | None:
         state, name = self._state, self._design.name
-        seen = state.pool
+        seen = self._comparable(state.pool)
         # While an alert stands, its figures are worked out only now and then: they change slowly and cost the most.
         if self._open and not final and state.reviewed_at and seen.end - state.reviewed_at < _REVIEW_S:
             return None
@@ -153,9 +168,7 @@ class Judge:
         lost = case.lost_l + (passed * size / seen.flow if size and seen.flow else 0.0)
         if final:
             case.lost_l = lost
-        self._book.report(
-            self._design.name, "leak", seen.end, findings.leak(cause, seen, size, lost, position)
-        )
+        self._book.report(self._design.name, "leak", seen.end, findings.leak(cause, seen, size, lost, position))
 
     def _locate(self, cause: Cause, model: Model, seen: Stretch, final: bool) -> Position | None:
         case, length = self._state.cases.setdefault(cause.kind, Case()), self._design.line.length
@@ -170,11 +183,7 @@ class Judge:
         today = measure(model, seen.head, max(0.0, seen.tail), seen.flow, doubt)
         alone, so_far = today.position(length), case.misfit.position(length)
         # A day that points somewhere else altogether means another fault, and the old evidence is not about it.
-        apart = (
-            alone
-            and so_far
-            and max(alone.low - so_far.high, so_far.low - alone.high) > alone.high - alone.low
-        )
+        apart = alone and so_far and max(alone.low - so_far.high, so_far.low - alone.high) > alone.high - alone.low
         misfit = today if apart or alone is None else case.misfit.plus(today)
         if final:
             case.misfit = misfit
@@ -205,10 +214,14 @@ class Judge:
             return
         if cause.detail == "recovered" or (state.memory.clogged_from_start and "clog" not in self._open):
             self.relearn(seen.end, "The lateral is cleaner than when its baseline was learned")
+        elif (
+            "clog" not in self._open
+            and not state.memory.set_by_user
+            and self._comparable(seen).instruments != seen.instruments
+        ):
+            self.relearn(seen.end, "The lateral has a new instrument")
         if state.memory.remember(self._design, seen, clogged="clog" in self._open):
-            self._note(
-                seen.end, "baseline_learned", f"Baseline learned from {state.memory.irrigations} irrigations."
-            )
+            self._note(seen.end, "baseline_learned", f"Baseline learned from {state.memory.irrigations} irrigations.")
         self.standards = Standards(self._design, state.memory)
 
     def relearn(self, time: float, reason: str) -> None:

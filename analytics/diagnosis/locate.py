@@ -63,18 +63,14 @@ class Misfit(msgspec.Struct):
         best = min(abs(score) for score, _ in scores)
         if best > _UNEXPLAINED_SIGMAS and errors[0] * errors[-1] > 0:
             return None
-        widening = max(
-            1.0, best
-        )  # when even the best place fits badly, the errors are larger than we thought
+        widening = max(1.0, best)  # when even the best place fits badly, the errors are larger than we thought
         cumulative = list(itertools.accumulate(math.exp(-((z / widening) ** 2) / 2) / s for z, s in scores))
         low, middle, high = (
             bisect.bisect(cumulative, share * cumulative[-1])
             for share in (0.5 - _COVERAGE / 2, 0.5, 0.5 + _COVERAGE / 2)
         )
         cell = length / len(scores)
-        return Position(
-            round((middle + 0.5) * cell, 1), round(low * cell, 1), min(length, round((high + 1) * cell, 1))
-        )
+        return Position(round((middle + 0.5) * cell, 1), round(low * cell, 1), min(length, round((high + 1) * cell, 1)))
 
 
 def _misfit(rows: list[tuple[float, float, float]]) -> Misfit:
@@ -98,9 +94,7 @@ def leak_misfit(model: Model, head: float, tail: float, flow: float, doubt: Doub
         reached = model.with_leak(head, flow, place)[1]
         fall = healthy_tail - reached
         # Flow that the emitters took, and not the leak, would have crossed the pipe as theirs does.
-        day = math.hypot(
-            doubt.loss, doubt.emitters * (fall / extra - 1.75 * loss), doubt.meter * fall / extra
-        )
+        day = math.hypot(doubt.loss, doubt.emitters * (fall / extra - 1.75 * loss), doubt.meter * fall / extra)
         rows.append((reached - tail, day, math.hypot(day / math.sqrt(doubt.model_weight), friction * fall)))
     return _misfit(rows)
 

@@ -71,9 +71,7 @@ class Model:
         diameter = design.tape.inner_diameter
         velocity = 1 / (3.6e6 * math.pi * diameter**2 / 4)
         self._reynolds = velocity * diameter / _VISCOSITY
-        self._resistance = (
-            fit.friction * design.line.length / SEGMENTS / diameter * velocity**2 / (2 * GRAVITY)
-        )
+        self._resistance = fit.friction * design.line.length / SEGMENTS / diameter * velocity**2 / (2 * GRAVITY)
         self._k = fit.emitters * design.emitters * design.tape.k / SEGMENTS
         self._nodes: dict[int, tuple[float, float, float]] = {}
 
@@ -118,9 +116,7 @@ class Model:
         (low, low_flow, low_tail), (high, high_flow, high_tail) = self._node(step), self._node(step + 1)
         share = (head - low) / (high - low)
         bow = 1 + share * (1 - share) * _NODE_STEP**2 * self.design.tape.x * (1 - self.design.tape.x) / 2
-        return max(1e-6, (low_flow + share * (high_flow - low_flow)) * bow), low_tail + share * (
-            high_tail - low_tail
-        )
+        return max(1e-6, (low_flow + share * (high_flow - low_flow)) * bow), low_tail + share * (high_tail - low_tail)
 
     def _node(self, step: int) -> tuple[float, float, float]:
         if step not in self._nodes:
@@ -162,9 +158,7 @@ class Model:
         return shares, self.march(head, flow, shares)[1]
 
 
-def calibrate(
-    design: Design, head: float | None, tail: float | None, flow: float | None, flow_error: float
-) -> Fit:
+def calibrate(design: Design, head: float | None, tail: float | None, flow: float | None, flow_error: float) -> Fit:
     """The factors with which a healthy lateral gives these readings. What was not measured keeps its design value."""
     fit = Fit(design.line.burial_factor)
     for _ in range(4 if head or tail else 0):

@@ -46,9 +46,7 @@ class Standards:
         if (found := self.reduction(seen)) is None:
             return Cause("unsure" if seen.metered and not seen.flow else "normal", "design", change)
         reduction, margin = found
-        if (change.loss or 0.0) < 0 and (seen.tail or 0.0) > (
-            seen.head or 0.0
-        ) * 1.05 + self._design.line.fall + 1:
+        if (change.loss or 0.0) < 0 and (seen.tail or 0.0) > (seen.head or 0.0) * 1.05 + self._design.line.fall + 1:
             return Cause("sensor", "head_disagrees", change)  # water gains no energy along a pipe
         # A low tail reading lowers the paper's Q0 too, so the head gauge alone must also show extra water.
         if reduction + margin < limits.leak_below and (change.flow or 0.0) > 0:
@@ -90,9 +88,7 @@ class Standards:
             return False
         if cause.detail == "recovered":
             return True
-        if cause.detail == "design" or (
-            detail == "design" and kind == "clog" and self._memory.clogged_from_start
-        ):
+        if cause.detail == "design" or (detail == "design" and kind == "clog" and self._memory.clogged_from_start):
             if kind == "sensor" or (found := self.reduction(seen)) is None:
                 return kind == "sensor" and seen.heads > 0 and seen.tails > 0
             if kind == "clog":
@@ -100,27 +96,17 @@ class Standards:
             if kind == "leak":
                 return found[0] - 200 * seen.flow_error > limits.leak_below + _CLEARS_WITHIN_PCT
             return change.loss is not None and change.loss < 1
-        loss_is_back = change.loss is not None and change.loss < max(
-            causes.PINCH_M / 2, 2.5 * change.loss_sigma
-        )
+        loss_is_back = change.loss is not None and change.loss < max(causes.PINCH_M / 2, 2.5 * change.loss_sigma)
         if change.flow is None:
-            return (
-                detail == "no_meter"
-                and cause.kind == "normal"
-                and abs(change.loss or 0) < 3 * change.loss_sigma
-            )
+            return detail == "no_meter" and cause.kind == "normal" and abs(change.loss or 0) < 3 * change.loss_sigma
         wide = {"no_gauge": 0.15, "tail_only": 0.03}.get(cause.detail or "", 0.0)
         if wide and detail != cause.detail:
             return False  # raised on better instruments than now answer
         if kind == "leak":
-            flow_is_back = (
-                change.flow + seen.flow_error < max(causes.LEAK_SHARE / 2, 2 * change.flow_sigma) + wide
-            )
+            flow_is_back = change.flow + seen.flow_error < max(causes.LEAK_SHARE / 2, 2 * change.flow_sigma) + wide
             return flow_is_back and seen.flow_error < 0.02 and (change.loss is None or loss_is_back)
         if kind == "clog":
-            return (
-                cause.kind == "normal" and change.flow - 2 * seen.flow_error > -causes.CLOG_SHARE / 2 - wide
-            )
+            return cause.kind == "normal" and change.flow - 2 * seen.flow_error > -causes.CLOG_SHARE / 2 - wide
         if kind == "sensor" and detail == "meter_disagrees":
             return loss_is_back and (cause.kind == "clog" or change.flow > -causes.CLOG_SHARE / 2)
         return loss_is_back

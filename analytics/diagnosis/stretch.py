@@ -19,6 +19,7 @@ class Stretch(msgspec.Struct):
     pieces: int = 0
     windows: int = 0
     noise: float = 0.03  # m, of one reading of head less tail
+    flutter: float = 0.0  # how much a window's flow varies beyond what the meter's steps explain, as a share
 
     def add(self, other: "Stretch") -> None:
         self.start, self.end = self.start or other.start, other.end
@@ -32,7 +33,17 @@ class Stretch(msgspec.Struct):
         self.edge_sigma = max(self.edge_sigma, other.edge_sigma)
         self.pieces += other.pieces
         self.windows += other.windows
-        self.noise = other.noise
+        self.noise, self.flutter = other.noise, other.flutter
+
+    def only(self, instruments: tuple[bool, bool, bool]) -> "Stretch":
+        """As if the lateral had just these of head gauge, tail gauge and meter."""
+        seen = msgspec.structs.replace(self)
+        for role, kept in zip(("head", "tail"), instruments, strict=False):
+            if not kept:
+                seen.drop_gauge(role)
+        if not instruments[2]:
+            seen.metered, seen.volume, seen.seconds = False, 0.0, 0.0
+        return seen
 
     def drop_gauge(self, role: str) -> None:
         if role == "head":
@@ -56,7 +67,10 @@ class Stretch(msgspec.Struct):
     @property
     def flow_error(self) -> float:
         """One standard deviation, as a share of the flow."""
-        return self.edge_sigma * math.sqrt(2 * max(1, self.pieces)) / self.volume if self.volume else math.inf
+        if not self.volume:
+            return math.inf
+        steps = self.edge_sigma * math.sqrt(2 * max(1, self.pieces)) / self.volume
+        return math.hypot(steps, self.flutter / math.sqrt(max(1, self.windows)))
 
     @property
     def loss_error(self) -> float:

@@ -38,9 +38,7 @@ def word(alert: Alert, language: str = "en", us_units: bool = False) -> tuple[st
     """The message and the advice. A sentence whose figure is unknown is left out."""
     figures: dict[str, object] = {**alert.evidence, "name": alert.lateral or alert.zone or ""}
     if alert.position_range_m:
-        figures |= dict(
-            zip(("low_m", "high_m"), alert.position_range_m, strict=True), position_m=alert.position_m
-        )
+        figures |= dict(zip(("low_m", "high_m"), alert.position_range_m, strict=True), position_m=alert.position_m)
     known = {key: _shown(key, value, us_units) for key, value in figures.items() if value is not None}
     sentences = _sentences()[alert.kind]
     variety = sentences | sentences.get(alert.detail or "", {})

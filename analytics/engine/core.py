@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import msgspec
 
 from analytics.diagnosis.alerts import AlertBook, OpenAlerts
+from analytics.diagnosis.baseline import Memory
 from analytics.diagnosis.design import Design
 from analytics.engine.gauges import GaugeWatch
 from analytics.engine.lateral import LateralEngine, LateralState
@@ -42,9 +43,7 @@ class Engine:
         self._laterals: dict[str, LateralEngine] = {}
         self._uses: dict[tuple[str, str], list[tuple[str, int]]] = {}
         for name, design in designs.items():
-            state = self._state.laterals.setdefault(
-                name, LateralState(design.fingerprint, design.line.instruments)
-            )
+            state = self._state.laterals.setdefault(name, LateralState(design.fingerprint, design.line.instruments))
             self._forget_replaced_instruments(state, design)
             self._laterals[name] = LateralEngine(design, state, self._book, zones, self._outputs)
             if state.fingerprint != design.fingerprint:
@@ -55,9 +54,7 @@ class Engine:
                 self._uses.setdefault((device, point_name), []).append(
                     (name, ("head", "tail", "meter").index(role) + 1)
                 )
-        self._book.close_orphans(
-            max((state.closed_at for state in self._state.laterals.values()), default=0.0)
-        )
+        self._book.close_orphans(max((state.closed_at for state in self._state.laterals.values()), default=0.0))
 
     @staticmethod
     def _forget_replaced_instruments(state: LateralState, design: Design) -> None:
@@ -65,6 +62,8 @@ class Engine:
         for index, role in enumerate(("head", "tail", "meter")):
             if state.instruments.get(role) in (None, now.get(role)):
                 continue
+            if role not in now and state.judge.memory.baseline is None:
+                state.judge.memory = Memory()  # or it would wait for that instrument for ever
             state.points, state.watch.usual_silence_s[index] = [], -2.0
             if role == "meter":
                 state.meter = Meter(volume=state.meter.volume)
@@ -122,11 +121,7 @@ class Engine:
         running, latest, memory = state.running, state.measurement, state.judge.memory
         time, head, tail, meter = state.latest or (None, None, None, None)
         phase, metered = _phase(state), state.meter.total is not None
-        flow = (
-            latest.flow_lph
-            if latest and running and phase == "steady" and latest.time > running.start
-            else None
-        )
+        flow = latest.flow_lph if latest and running and phase == "steady" and latest.time > running.start else None
         return LateralStatus(
             lateral=lateral,
             zone=self.site.laterals[lateral].zone,
@@ -165,9 +160,7 @@ def _restore(snapshot: bytes) -> _State:
     try:
         version = msgspec.msgpack.decode(snapshot, type=_Versioned).version
         if version > SNAPSHOT_VERSION:
-            raise StorageError(
-                f"the engine's state is of format {version}, from a later Dripwatch; upgrade this one"
-            )
+            raise StorageError(f"the engine's state is of format {version}, from a later Dripwatch; upgrade this one")
         return msgspec.msgpack.decode(snapshot, type=_State)
     except msgspec.DecodeError as error:
         raise StorageError(f"the engine's stored state cannot be read ({error}); restore a backup") from None

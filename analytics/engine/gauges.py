@@ -59,9 +59,7 @@ class GaugeWatch(msgspec.Struct):
         # A raised gauge's reading includes its height only while its riser is full.
         reading = min(before.mean, before.mean - height, key=abs)
         rise = reading - (self.zero or 0.0)
-        if abs(reading) > _LARGEST_ZERO_M or (
-            water_can_stand and rise > _ZERO_STEP_M and rested_s < _SURELY_DRAINED_S
-        ):
+        if abs(reading) > _LARGEST_ZERO_M or (water_can_stand and rise > _ZERO_STEP_M and rested_s < _SURELY_DRAINED_S):
             return
         weight = min(self.zero_weight, _ZERO_SAMPLES)
         self.zero = (self.zero or 0.0) + rise * before.count / (weight + before.count)

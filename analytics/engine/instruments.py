@@ -22,9 +22,7 @@ class InstrumentState(msgspec.Struct):
     head: GaugeWatch = msgspec.field(default_factory=GaugeWatch)
     tail: GaugeWatch = msgspec.field(default_factory=GaugeWatch)
     silent_s: list[float] = msgspec.field(default_factory=lambda: [0.0, 0.0, 0.0])
-    usual_silence_s: list[float] = msgspec.field(
-        default_factory=lambda: [-2.0, -2.0, -2.0]
-    )  # < 0: not yet known
+    usual_silence_s: list[float] = msgspec.field(default_factory=lambda: [-2.0, -2.0, -2.0])  # < 0: not yet known
     suspected: dict[str, float] = {}  # since when
 
 
@@ -40,9 +38,7 @@ class InstrumentWatch:
 
     def _report(self, role: str, how: str, time: float, value: float | None = None) -> None:
         if not self.is_bad(role):
-            finding = Finding(
-                "sensor", f"{role}_{how}", "warning", {"value_m": value} if how == "frozen" else {}
-            )
+            finding = Finding("sensor", f"{role}_{how}", "warning", {"value_m": value} if how == "frozen" else {})
             self._book.report(self._design.name, f"sensor.{role}", time, finding)
 
     def _has_lasted(self, what: str, holds: bool, start: float, end: float, seconds: float) -> bool:
@@ -79,9 +75,7 @@ class InstrumentWatch:
 
     def watch_block(self, block: Block, steady: bool, resting: bool) -> None:
         """Follow each gauge, clear those that work again, and hide the bad ones from the rest of the engine."""
-        for (role, watch), gauge, other in zip(
-            self._gauges, block.gauges, (block.tail, block.head), strict=True
-        ):
+        for (role, watch), gauge, other in zip(self._gauges, block.gauges, (block.tail, block.head), strict=True):
             if gauge is None:
                 continue
             watch.follow(gauge, block.end, other, steady, resting)
@@ -99,9 +93,7 @@ class InstrumentWatch:
         """One gauge high, with the other dry and no flow."""
         for (role, watch), pressure in zip(self._gauges, (block.head, block.tail), strict=True):
             high = pressure is not None and pressure > 2.5 and activity.is_high(role, pressure, self._design)
-            if self._has_lasted(
-                f"{role} high", high and block.metered, block.start, block.end, _ODD_AT_REST_S
-            ):
+            if self._has_lasted(f"{role} high", high and block.metered, block.start, block.end, _ODD_AT_REST_S):
                 if block.end - watch.flat_since >= _ODD_AT_REST_S - 120:
                     self._report(role, "frozen", block.end, watch.last)
                 elif role == "head":
@@ -138,9 +130,7 @@ class InstrumentWatch:
     def _is_frozen(self, role: str, watch: GaugeWatch, window: Stretch) -> bool:
         if watch.flat_through_rest and window.seconds:
             return True
-        if (
-            role == "tail" and watch.other_moved > 0.6
-        ):  # a pinch can move the tail alone; nothing moves the head alone
+        if role == "tail" and watch.other_moved > 0.6:  # a pinch can move the tail alone; nothing moves the head alone
             return True
         moved = watch.other_moved > 0.15 or not window.seconds
         return moved and watch.is_unusually_flat() and window.end - watch.flat_since >= _CONFIRM_S
@@ -155,11 +145,7 @@ class InstrumentWatch:
                 return ["head"] if tail is None else ["head", "tail"]
         elif tail is not None and tail < DRY_M:
             if head is None:
-                return (
-                    ["tail"]
-                    if flow and 0.5 < flow / (model.fit.flow or self._design.nominal_flow) < 1.3
-                    else []
-                )
+                return ["tail"] if flow and 0.5 < flow / (model.fit.flow or self._design.nominal_flow) < 1.3 else []
             expected_flow, expected_tail = model.healthy(head)
             # A closed pinch or a burst empties the tail too, but either changes the flow a great deal.
             least = 0.92 if has_baseline and "clog" not in self._open else 0.7

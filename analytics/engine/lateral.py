@@ -57,9 +57,7 @@ class LateralEngine:
         self._water = WaterWatch(design, state.water, book, outputs)
         self._alerts = book.of(design.name)
         points = design.line.instruments
-        self._heights = [
-            design.site.point(points[role]).height if role in points else 0.0 for role in ("head", "tail")
-        ]
+        self._heights = [design.site.point(points[role]).height if role in points else 0.0 for role in ("head", "tail")]
 
     def feed(self, point: Point) -> None:
         state, time = self.state, point[0]
@@ -91,9 +89,7 @@ class LateralEngine:
         """The gateway's clock was set back. Waiting for it to catch up could blind us for a day."""
         state = self.state
         self.finish()
-        self._note(
-            time, "clock_set_back", f"The readings' times went back by {state.closed_at - time:.0f} s."
-        )
+        self._note(time, "clock_set_back", f"The readings' times went back by {state.closed_at - time:.0f} s.")
         state.closed_at = state.rested_since = state.water.day_ends = 0.0
         state.activity, state.noted, state.too_early = Activity(), {}, (0, 0.0)
         state.meter = Meter(volume=state.meter.volume)
@@ -164,25 +160,19 @@ class LateralEngine:
     def _follow(self, block: Block, after_gap: bool) -> None:
         state, design, activity = self.state, self.design, self.state.activity
         if after_gap and block.edges and block.edges[0].time - block.edges[0].since > _GAP_S:
-            self._note(
-                block.start, "gap", f"{block.edges[0].step:.1f} L passed while there were no readings."
-            )
+            self._note(block.start, "gap", f"{block.edges[0].step:.1f} L passed while there were no readings.")
             block.edges = block.edges[1:]
         first_flow = activity.first_flow(block, design, state.meter.resolution)
         flowing = activity.is_flowing(block.end)
         running = state.running
         quiet = running is None and not block.edges
-        self._watch.watch_block(
-            block, steady=running is not None and running.steadiness.is_steady, resting=quiet
-        )
+        self._watch.watch_block(block, steady=running is not None and running.steadiness.is_steady, resting=quiet)
         pressurised = activity.is_pressurised(block, design)
         if running is None and (first_flow or pressurised):
             running = self._begin(block, first_flow)
         if running is None:
             self._rest(block)
-        elif (
-            flowing or pressurised or not (block.metered or block.head is not None or block.tail is not None)
-        ):
+        elif flowing or pressurised or not (block.metered or block.head is not None or block.tail is not None):
             self._run(running, block, pressurised)
             self._water.watch_running(block, bool(first_flow) or (pressurised and not block.metered))
         elif block.metered or not running.metered or running.pressurised:
@@ -257,9 +247,7 @@ class LateralEngine:
             return
         running.maybe_burst = self.state.hurry = True
         if suspected:
-            seen = Stretch(
-                block.start, block.end, block.head * head.count, head.count, metered=True, pieces=1
-            )
+            seen = Stretch(block.start, block.end, block.head * head.count, head.count, metered=True, pieces=1)
             seen.volume, seen.seconds, seen.edge_sigma, seen.noise = (
                 volume,
                 seconds,

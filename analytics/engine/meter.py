@@ -66,9 +66,7 @@ class Meter(msgspec.Struct):
 
     def _is_possible(self, step: float, seconds: float, design: Design) -> bool:
         """Bounded by a burst for the first hour, and by twice the design flow after that."""
-        most = (
-            design.greatest_flow * min(seconds, 3600) + 2 * design.nominal_flow * max(0, seconds - 3600)
-        ) / 3600
+        most = (design.greatest_flow * min(seconds, 3600) + 2 * design.nominal_flow * max(0, seconds - 3600)) / 3600
         return -self._jitter <= step <= most + (self.resolution or _COARSEST_STEP_L)
 
     @property

@@ -79,13 +79,7 @@ class Steadiness(msgspec.Struct):
         return window
 
     def _learn_noise(self, one: Block, other: Block) -> None:
-        if (
-            one.head is None
-            or one.tail is None
-            or other.head is None
-            or other.tail is None
-            or not other.gauges[0]
-        ):
+        if one.head is None or one.tail is None or other.head is None or other.tail is None or not other.gauges[0]:
             return
         variance = (one.head - one.tail - other.head + other.tail) ** 2 * other.gauges[0].count / 2
         self.noise = math.sqrt(max(1e-4, 0.9 * self.noise**2 + 0.1 * min(variance, 9 * self.noise**2)))
@@ -109,9 +103,7 @@ class Steadiness(msgspec.Struct):
             edges, self.spare = [self.spare, *edges], None
         if not edges:
             return
-        if self.anchor is None or edges[0].time - self.anchor.time > _STALL_S + 2 * (
-            edges[0].time - edges[0].since
-        ):
+        if self.anchor is None or edges[0].time - self.anchor.time > _STALL_S + 2 * (edges[0].time - edges[0].since):
             self.anchor, edges = edges[0], edges[1:]
             self.timing.interrupt()
             window.pieces += 1
@@ -155,11 +147,7 @@ class Steadiness(msgspec.Struct):
         if (then.head is None, then.tail is None) != (now.head is None, now.tail is None):
             return False
         for before, after in ((then.head, now.head), (then.tail, now.tail)):
-            if (
-                before is not None
-                and after is not None
-                and abs(after - before) > 0.06 * abs(after) + noise + 0.03
-            ):
+            if before is not None and after is not None and abs(after - before) > 0.06 * abs(after) + noise + 0.03:
                 return False
         if then.head is None or then.tail is None or now.head is None or now.tail is None:
             return True
@@ -168,9 +156,7 @@ class Steadiness(msgspec.Struct):
 
     def _flow_is_level(self, cut: float, block: Block) -> bool:
         edges = [glance.edge for glance in self.glances if glance.edge]
-        edges = (
-            edges[min(len(edges) - 3, sum(edge.time < cut for edge in edges)) :] if len(edges) >= 3 else []
-        )
+        edges = edges[min(len(edges) - 3, sum(edge.time < cut for edge in edges)) :] if len(edges) >= 3 else []
         if not edges:
             return block.head is not None or block.tail is not None
         first, middle, last = edges[0], edges[len(edges) // 2], edges[-1]

@@ -54,9 +54,7 @@ class WaterWatch:
 
     def _turn_day(self, time: float) -> None:
         state, site = self._state, self._design.site
-        midnight = datetime.fromtimestamp(time, site.tzinfo).replace(
-            hour=0, minute=0, second=0, microsecond=0
-        )
+        midnight = datetime.fromtimestamp(time, site.tzinfo).replace(hour=0, minute=0, second=0, microsecond=0)
         day = midnight.date().isoformat()
         if state.day and season_of(site, day) != season_of(site, state.day):
             state.season_volume = 0.0
@@ -68,8 +66,7 @@ class WaterWatch:
         if not hours or not flowing:
             return
         near = (
-            datetime.fromtimestamp(block.end + shift, self._design.site.tzinfo)
-            for shift in (0, -_GRACE_S, _GRACE_S)
+            datetime.fromtimestamp(block.end + shift, self._design.site.tzinfo) for shift in (0, -_GRACE_S, _GRACE_S)
         )
         if any(span.covers(moment) for moment in near for span in hours):
             state.outside_since = None
@@ -88,16 +85,12 @@ class WaterWatch:
         first, last = state.seep_start, state.seep_last
         if first is None or last is None:
             if self._book.is_flagged(name, "unscheduled_flow"):
-                is_seepage = (
-                    self._book.of_zone(self._design.line.zone)["unscheduled_flow"].detail == "seepage"
-                )
+                is_seepage = self._book.of_zone(self._design.line.zone)["unscheduled_flow"].detail == "seepage"
                 if not is_seepage or (block.metered and rested_s > max(2 * _SEEPAGE_S, 7200 * resolution)):
                     self._book.unflag(name, "unscheduled_flow", block.end)
             return
         seconds, volume = last.time - first.time, last.volume - first.volume
-        if block.metered and block.end - last.time > max(
-            _SEEPAGE_S, 3600 * resolution, 3 * seconds / state.seep_steps
-        ):
+        if block.metered and block.end - last.time > max(_SEEPAGE_S, 3600 * resolution, 3 * seconds / state.seep_steps):
             state.seep_start, state.seep_last, state.seep_steps = None, None, 0
         elif seconds >= _SEEPAGE_S and volume >= _SEEPAGE_L and state.seep_steps >= _SEEPAGE_STEPS:
             finding = Finding("unscheduled_flow", "seepage", "warning", {"flow_lph": 3600 * volume / seconds})

@@ -96,23 +96,15 @@ class Zones:
             return
         self._add_losses(result, delivered)
         self._outputs.append(result)
-        figures: Evidence = {
-            key: getattr(result, key) for key in ("measured_cu", "modelled_cu", "modelled_ur")
-        }
+        figures: Evidence = {key: getattr(result, key) for key in ("measured_cu", "modelled_cu", "modelled_ur")}
         worst, limit = (
             min(v for v in figures.values() if isinstance(v, float)),
             self._site.analysis.min_uniformity,
         )
         alert = self._book.of_zone(zone).get("uniformity")
         if worst < limit:
-            self._book.report_zone(
-                zone, result.end, Finding("uniformity", None, "warning", figures | {"limit": limit})
-            )
-        elif (
-            alert
-            and worst >= limit + _CLEARS_ABOVE
-            and (result.measured_cu or not alert.evidence["measured_cu"])
-        ):
+            self._book.report_zone(zone, result.end, Finding("uniformity", None, "warning", figures | {"limit": limit}))
+        elif alert and worst >= limit + _CLEARS_ABOVE and (result.measured_cu or not alert.evidence["measured_cu"]):
             self._book.clear_zone(zone, "uniformity", result.end)
 
     def _figures(self, zone: str, delivered: dict[str, Delivery]) -> ZoneUniformity:

@@ -46,9 +46,7 @@ class Design:
         a1, a2, a3 = self._coefficients
         discriminant = a2**2 - 4 * a3 * a1
         if discriminant <= 0:
-            raise InputError(
-                f"with an emitter Cv of {self.emitter_cv:g} the regression allows no design at all"
-            )
+            raise InputError(f"with an emitter Cv of {self.emitter_cv:g} the regression allows no design at all")
         return -a2 / (2 * a3), min(1.0, (-a2 - math.sqrt(discriminant)) / (2 * a3))
 
     def pipe_cost(self, cu: float) -> float:

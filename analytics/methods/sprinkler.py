@@ -1,4 +1,7 @@
-"""Sprinkler nozzles and overlap: Zhu, Wan, Fordjour, Zhang and Yuan (2018), doi:10.6041/j.issn.1000-1298.2018.08.017."""
+"""Sprinkler nozzles and overlap: Zhu, Wan, Fordjour, Zhang and Yuan (2018).
+
+doi:10.6041/j.issn.1000-1298.2018.08.017
+"""
 
 import itertools
 import math
@@ -71,9 +74,7 @@ def overlap(
     between_m = between_m or along_m
     columns, rows = (math.ceil(profile.throw / spacing) + 1 for spacing in (along_m, between_m))
     if 8 * columns * rows * max(50, along_m * between_m / cell_m**2) > _MAX_EVALUATIONS:
-        raise InputError(
-            "the cells or the spacing are too small for this throw; give a larger --cell or spacing"
-        )
+        raise InputError("the cells or the spacing are too small for this throw; give a larger --cell or spacing")
     if layout == "line":
         x, y = _centres(2 * along_m, cell_m) - along_m, _centres(between_m, cell_m) - between_m / 2
         heads = [((index - _LINE_HEADS // 2) * along_m, 0.0) for index in range(_LINE_HEADS)]
@@ -111,9 +112,7 @@ def fit_surface(spacings_m: ArrayLike, pressures_m: ArrayLike, cus: ArrayLike) -
 
     x, y, z = (np.asarray(values, dtype=float) for values in (spacings_m, pressures_m, cus))
     if len(z) < 7 or len(np.unique(x)) < 3 or len(np.unique(y)) < 2:
-        raise InputError(
-            "the surface needs seven or more points, at three spacings and two pressures or more"
-        )
+        raise InputError("the surface needs seven or more points, at three spacings and two pressures or more")
     starts = [
         (z.max(), 2 * np.ptp(z), x.mean(), across * np.ptp(x) / 4, y.mean(), up * np.ptp(y) / 2)
         for across, up in itertools.product((1, -1), repeat=2)

@@ -38,9 +38,7 @@ def forecast(times: Sequence[float], reductions_pct: Sequence[float], limit_pct:
     squares = sum(error**2 for error in errors)
     # Neighbouring irrigations err alike (the same warm week), so they count as fewer points.
     alike = max(0.0, sum(a * b for a, b in itertools.pairwise(errors)) / squares) if squares else 0.0
-    spread = (
-        float(stdtrit(count - 2, 0.95)) ** 2 * squares / (count - 2) * (1 + alike) / (1 - min(alike, 0.9))
-    )
+    spread = float(stdtrit(count - 2, 0.95)) ** 2 * squares / (count - 2) * (1 + alike) / (1 - min(alike, 0.9))
     slope_margin, rise = spread / sum(day**2 for day in days), limit_pct - level
     horizon = now + _REACH * (now - min(times))
     if slope <= 0 or slope**2 <= 2 * slope_margin or not now < centre + rise / slope * _DAY <= horizon:

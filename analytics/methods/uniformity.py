@@ -30,9 +30,7 @@ def christiansen(values: ArrayLike) -> float | None:
     return float(1 - np.abs(q - q.mean()).sum() / q.sum()) if q.sum() > 0 else None
 
 
-def distribution_uniformity(
-    values: ArrayLike, share: float = 0.25, rule: QuarterRule = "round"
-) -> float | None:
+def distribution_uniformity(values: ArrayLike, share: float = 0.25, rule: QuarterRule = "round") -> float | None:
     """DU = mean of the lowest `share` of the samples / mean of all.
 
     `rule` makes n * share a count; "round" takes halves to even, and "exact" takes part of the last sample.
@@ -41,9 +39,7 @@ def distribution_uniformity(
     if not q.sum() > 0:
         return None
     exact = len(q) * share
-    count = max(
-        1, {"round": round(exact), "ceil": math.ceil(exact), "floor": int(exact), "exact": exact}[rule]
-    )
+    count = max(1, {"round": round(exact), "ceil": math.ceil(exact), "floor": int(exact), "exact": exact}[rule])
     weights = np.clip(count - np.arange(len(q)), 0, 1)
     return float(weights @ q / count / q.mean())
 
@@ -104,9 +100,8 @@ def region_sizes(flows: ArrayLike, design_flow: float) -> Floats:
     watered: Floats = 1 + share * _neighbours(clogged)[working]
     if not clogged.any():
         return watered
-    groups = np.cumsum(~clogged).reshape(
-        q.shape
-    )  # along one lateral, each run of clogged emitters shares a count
+    # Along one lateral, each run of clogged emitters shares a count.
+    groups: NDArray[np.int32] = np.cumsum(~clogged, dtype=np.int32).reshape(len(q), -1)
     if len(q) > 1:
         from scipy import ndimage
 
@@ -134,9 +129,7 @@ def overlap_single_lateral(x: ArrayLike, y: ArrayLike, catches: ArrayLike, spaci
     columns = np.unique(across.round(6))
     pitch = float(np.diff(columns).min()) if len(columns) > 1 else 0.0
     if not pitch or spacing < pitch / 2 or abs(spacing / pitch - round(spacing / pitch)) > 0.02:
-        raise InputError(
-            f"the spacing, {spacing:g} m, must be a multiple of the cans' pitch in x, {pitch:g} m"
-        )
+        raise InputError(f"the spacing, {spacing:g} m, must be a multiple of the cans' pitch in x, {pitch:g} m")
     if spacing / pitch > 10_000:
         raise InputError(f"the spacing, {spacing:g} m, is far wider than the test")
     _, row = np.unique(along.round(6), return_inverse=True)

@@ -84,9 +84,7 @@ class InfluxClient:
         try:
             self._post("/write", {"db": database_name}, gzip.compress(lines, 1), {"Content-Encoding": "gzip"})
         except ApiException as error:
-            if not (
-                may_create and error.status == 404 and "database not found" in self._scrubbed(error.body)
-            ):
+            if not (may_create and error.status == 404 and "database not found" in self._scrubbed(error.body)):
                 raise
             quoted = database_name.replace("\\", "\\\\").replace('"', '\\"')
             try:
@@ -122,9 +120,7 @@ class InfluxWriter(Service):
         try:
             lines: list[bytes] = []
             last = 0
-            while len(lines) < self._batch_lines and (
-                items := self._queue.peek(last, 10 if len(lines) < 500 else 1)
-            ):
+            while len(lines) < self._batch_lines and (items := self._queue.peek(last, 10 if len(lines) < 500 else 1)):
                 lines += [line for item in items for line in item.payload.split(b"\n") if line]
                 last = items[-1].seq
             if not last:

@@ -131,12 +131,9 @@ class Notifier(Service):
                     continue
                 # It may have changed while the notice was on its way.
                 same = all(
-                    getattr(current, f) == getattr(alert, f)
-                    for f in ("cleared_at", "severity", "snoozed_until")
+                    getattr(current, f) == getattr(alert, f) for f in ("cleared_at", "severity", "snoozed_until")
                 )
-                change = (
-                    "UPDATE notices SET told = ?, due = iif(?, NULL, due) WHERE destination = ? AND alert = ?"
-                )
+                change = "UPDATE notices SET told = ?, due = iif(?, NULL, due) WHERE destination = ? AND alert = ?"
                 self._db.execute(change, (alert.severity, same, *key))
 
     def close(self) -> None:

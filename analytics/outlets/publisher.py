@@ -77,21 +77,16 @@ class Publisher:
                 link.publish(*self._extras.popleft(), retain=True)
             else:
                 name = next(iter(self.states))
-                link.publish(
-                    self._topics.lateral(name), payload(self._site, self.states.pop(name)), retain=True
-                )
+                link.publish(self._topics.lateral(name), payload(self._site, self.states.pop(name)), retain=True)
         return link.connected and bool(self._unconfirmed or self.states or self._extras)
 
     def _restore_alerts(self) -> None:
         """Give the broker the open alerts that it has forgotten, and no others: subscribers would see repeats."""
-        wanted = {
-            alert_topic(self._site, alert): payload(self._site, alert)
-            for alert in tables.open_alerts(self._db)
-        }
+        wanted = {alert_topic(self._site, alert): payload(self._site, alert) for alert in tables.open_alerts(self._db)}
         with database.transaction(self._db):
             for topic in sorted(wanted.keys() | self._retained.keys()):
-                if topic.startswith(self._topics.all_alerts[:-1]) and wanted.get(
+                if topic.startswith(self._topics.all_alerts[:-1]) and wanted.get(topic, b"") != self._retained.get(
                     topic, b""
-                ) != self._retained.get(topic, b""):
+                ):
                     self._queue.put(topic, wanted.get(topic, b""))
         self._compare_at = None

@@ -40,15 +40,14 @@ def _rows(records: Records, what: Exportable, span: tuple[float, float]) -> Iter
             datetime.fromtimestamp(t, zone).date().isoformat() if math.isfinite(t) else d
             for t, d in zip(span, ("", "9"), strict=True)
         ]
-        yield from db.execute(
-            "SELECT day, lateral, round(volume_l, 3) FROM water WHERE day >= ? AND day < ?", days
-        )
+        yield from db.execute("SELECT day, lateral, round(volume_l, 3) FROM water WHERE day >= ? AND day < ?", days)
     else:
         header, query = {
             "readings": (
                 "time device point value unit quality",
                 "SELECT time_us / 1e6, device, points.point, value, unit, coalesce(quality, 'good') FROM readings "
-                "CROSS JOIN points ON id = readings.point WHERE time_us >= ? * 1e6 AND time_us < ? * 1e6 ORDER BY time_us",
+                "CROSS JOIN points ON id = readings.point WHERE time_us "
+                ">= ? * 1e6 AND time_us < ? * 1e6 ORDER BY time_us",
             ),
             "hourly": (
                 "time device point count low mean high unit",
@@ -70,14 +69,10 @@ def _cell(value: object) -> object:
     elif isinstance(value, list):
         value = " to ".join(map(str, value))
     # A spreadsheet would run text that starts like a formula.
-    return (
-        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-    )
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
-def csv_chunks(
-    records: Records, what: Exportable, span: tuple[float, float] = (-math.inf, math.inf)
-) -> Iterable[str]:
+def csv_chunks(records: Records, what: Exportable, span: tuple[float, float] = (-math.inf, math.inf)) -> Iterable[str]:
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     for row in _rows(records, what, span):

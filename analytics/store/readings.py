@@ -18,8 +18,7 @@ class ReadingTable:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self.ids = {
-            (device, point): number
-            for number, device, point in db.execute("SELECT id, device, point FROM points")
+            (device, point): number for number, device, point in db.execute("SELECT id, device, point FROM points")
         }
 
     def add(self, readings: Iterable[Reading]) -> None:
@@ -43,7 +42,8 @@ class ReadingTable:
         end = self._db.execute(query, (cut, _SLICE)).fetchone()
         cut = end[0] + 1 if end else cut
         self._db.execute(
-            f"""INSERT INTO hourly SELECT time_us / {_HOUR_US} * 3600, point, count(*), min(value), max(value), sum(value)
+            f"""INSERT INTO hourly
+            SELECT time_us / {_HOUR_US} * 3600, point, count(*), min(value), max(value), sum(value)
             FROM readings WHERE time_us < ? AND value NOT NULL GROUP BY 1, 2
             ON CONFLICT DO UPDATE SET count = count + excluded.count, total = total + excluded.total,
                 low = min(low, excluded.low), high = max(high, excluded.high)""",

@@ -63,22 +63,16 @@ class Records:
         """By its id, or any start of it that is enough to tell."""
         found = tables.select_alerts(self.db, "WHERE substr(id, 1, ?) = ? LIMIT 2", len(alert_id), alert_id)
         if len(found) != 1:
-            raise InputError(
-                f'{"several alerts start with" if found else "no alert has the id"} "{alert_id}"'
-            )
+            raise InputError(f'{"several alerts start with" if found else "no alert has the id"} "{alert_id}"')
         return found[0]
 
-    def alerts(
-        self, state: str = "all", lateral: str | None = None, limit: int = ALL, offset: int = 0
-    ) -> list[Alert]:
+    def alerts(self, state: str = "all", lateral: str | None = None, limit: int = ALL, offset: int = 0) -> list[Alert]:
         """Newest first. `state` is "open", "cleared" or "all"."""
         clauses = f"{_alert_filter(state)} ORDER BY raised_at DESC, id LIMIT ?2 OFFSET ?3"
         return tables.select_alerts(self.db, clauses, lateral, limit, offset)
 
     def count_alerts(self, state: str = "all", lateral: str | None = None) -> int:
-        return int(
-            self.db.execute(f"SELECT count(*) FROM alerts {_alert_filter(state)}", (lateral,)).fetchone()[0]
-        )
+        return int(self.db.execute(f"SELECT count(*) FROM alerts {_alert_filter(state)}", (lateral,)).fetchone()[0])
 
     def results(
         self,
@@ -91,7 +85,9 @@ class Records:
     ) -> Iterator[_Result]:
         """Irrigations, events and the like, of one lateral or zone or of all."""
         where, parameters = _result_filter(kind, subject, span)
-        query = f"SELECT body FROM results {where} ORDER BY time {'DESC' if newest_first else ''}, subject LIMIT ? OFFSET ?"
+        query = (
+            f"SELECT body FROM results {where} ORDER BY time {'DESC' if newest_first else ''}, subject LIMIT ? OFFSET ?"
+        )
         decoder = msgspec.json.Decoder(kind)
         return (decoder.decode(body) for (body,) in self.db.execute(query, (*parameters, limit, offset)))
 
@@ -113,9 +109,7 @@ class Records:
             f"SELECT avg(time), {means} {within} GROUP BY CAST((time - ?2) / ?4 AS INTEGER) ORDER BY 1",
             (lateral, start, end, max(1.0, (end - start + 1) / points)),
         ).fetchall()
-        return {
-            name: [row[index] for row in rows] for index, name in enumerate(("unix_time", *_CHART_COLUMNS))
-        }
+        return {name: [row[index] for row in rows] for index, name in enumerate(("unix_time", *_CHART_COLUMNS))}
 
     def water(self, first_day: str = "", last_day: str = "9") -> dict[str, float]:
         """Litres by lateral."""
@@ -136,10 +130,7 @@ class Records:
         if zone is None or zone not in zones:
             hint = suggestion(zone or "", zones) or f" of {', '.join(list(zones)[:10])}"
             raise InputError(f"a stored survey needs its zone{hint}")
-        flows = {
-            name: [None if math.isnan(flow) else flow for flow in row]
-            for name, row in survey.laterals.items()
-        }
+        flows = {name: [None if math.isnan(flow) else flow for flow in row] for name, row in survey.laterals.items()}
         stored = StoredSurvey(zone=zone, time=round(time.time(), 3), result=result, flows=flows)
         with database.transaction(self.db):
             tables.put_result(self.db, stored)

@@ -31,7 +31,9 @@ _FORMAT_1 = """
         PRIMARY KEY (kind, subject, time, variety)
     );
     CREATE INDEX results_by_time ON results (kind, time);
-    CREATE TABLE alerts (id TEXT PRIMARY KEY, lateral TEXT, raised_at REAL NOT NULL, cleared_at REAL, body TEXT NOT NULL);
+    CREATE TABLE alerts (
+        id TEXT PRIMARY KEY, lateral TEXT, raised_at REAL NOT NULL, cleared_at REAL, body TEXT NOT NULL
+    );
     CREATE INDEX alerts_by_state ON alerts (cleared_at, raised_at);
     -- `told` is the severity that the destination last heard of; `due` is null when there is nothing to say.
     CREATE TABLE notices (

@@ -41,9 +41,7 @@ def import_samples(site: Site, samples: Iterable[Sample], finish: bool = True) -
         rows, carried_on = iter(samples), set[str]()
         while chunk := list(itertools.islice(rows, _CHUNK)):
             new = [sample for sample in chunk if sample.time > reached[sample.lateral]]
-            old = [
-                sample for sample in chunk if sample.time <= reached[sample.lateral] and not is_known(sample)
-            ]
+            old = [sample for sample in chunk if sample.time <= reached[sample.lateral] and not is_known(sample)]
             left_out += len(chunk) - len(new) - len(old)
             carried_on.update(sample.lateral for sample in new)
             current.feed(new)
@@ -54,7 +52,5 @@ def import_samples(site: Site, samples: Iterable[Sample], finish: bool = True) -
         record()
         processor.touch(site.laterals)
     if left_out:
-        result.warnings.append(
-            f"{left_out} samples are from days that the history already has, and were left out"
-        )
+        result.warnings.append(f"{left_out} samples are from days that the history already has, and were left out")
     return result

@@ -9,8 +9,9 @@ from analytics.store.health import Counts
 from dripcore import messages
 from dripcore.messages import Cycle, Envelope, Mark, MessageError
 from dripcore.readings import GOOD
+from dripcore.times import BEFORE_THIS_SOFTWARE
 
-_FUTURE_S = 86400.0
+_FUTURE_S = 7 * 86400.0
 _LARGEST = 1e15
 _MOST_STREAMS = 20
 _MOST_POINTS = 200_000
@@ -48,8 +49,8 @@ def admit(ledger: Ledger, envelope: Envelope, site: str) -> bool:
 
 def check(cycle: Cycle, ledger: Ledger, known_points: Collection[tuple[str, str]], now: float) -> None:
     """Raise unless every reading can be stored."""
-    # If our own clock is behind readings that we have taken, it is ours that is wrong.
-    latest = now + _FUTURE_S if now > ledger.newest - _FUTURE_S else float("inf")
+    # If our own clock is behind this software, or readings that we have taken, it is ours that is wrong.
+    latest = now + _FUTURE_S if now > max(BEFORE_THIS_SOFTWARE, ledger.newest - _FUTURE_S) else float("inf")
     if len(cycle.readings) > messages.MAX_READINGS:
         raise MessageError("oversized", f"{len(cycle.readings)} readings")
     for reading in cycle.readings:

@@ -44,7 +44,5 @@ def submit(records: Records, command: Command) -> None:
                 processor.run_commands()
         except database.InUseError:
             if time.monotonic() > deadline:
-                raise StorageError(
-                    "the worker is busy; the request is stored, and it will get to it"
-                ) from None
+                raise StorageError("the worker is busy; the request is stored, and it will get to it") from None
             time.sleep(0.05)

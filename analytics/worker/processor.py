@@ -54,9 +54,7 @@ class Processor:
             for (blob,) in db.execute("SELECT readings FROM journal ORDER BY id").fetchall():
                 self._feed(msgspec.msgpack.decode(zlib.decompress(blob), type=list[Reading]))
             # These were recorded the first time. Anything else would have ended the journal, so it is new.
-            self.record(
-                output for output in self.engine.take() if not isinstance(output, Measurement | WaterUse)
-            )
+            self.record(output for output in self.engine.take() if not isinstance(output, Measurement | WaterUse))
 
     @contextmanager
     def commit(self, checkpoint: bool = False) -> Iterator[None]:
@@ -113,16 +111,12 @@ class Processor:
         # The ledger moves first, so that a bad message of a sound stream does not hold up those behind it.
         if not intake.admit(self.ledger, envelope, self.site.name):
             return
-        self.is_behind = envelope.last - envelope.seq > _BEHIND or (
-            self.is_behind and envelope.last > envelope.seq
-        )
+        self.is_behind = envelope.last - envelope.seq > _BEHIND or (self.is_behind and envelope.last > envelope.seq)
         cycle = messages.decode(payload, Cycle)
         intake.check(cycle, self.ledger, self.recorder.readings.ids, now)
         readings = cycle.readings
         self.recorder.add_readings(readings)
-        self.db.execute(
-            "INSERT INTO journal VALUES (NULL, ?)", (zlib.compress(msgspec.msgpack.encode(readings), 1),)
-        )
+        self.db.execute("INSERT INTO journal VALUES (NULL, ?)", (zlib.compress(msgspec.msgpack.encode(readings), 1),))
         self._journalled += len(readings)
         self.ledger.counts.readings += len(readings)
         self.ledger.newest = readings[-1].time if readings else self.ledger.newest

@@ -36,7 +36,10 @@ class Recorder:
     def add(self, outputs: Iterable[Output]) -> None:
         for output in outputs:
             if isinstance(output, WaterUse):
-                upsert = "INSERT INTO water VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET volume_l = volume_l + excluded.volume_l"
+                upsert = (
+                    "INSERT INTO water VALUES (?, ?, "
+                    "?) ON CONFLICT DO UPDATE SET volume_l = volume_l + excluded.volume_l"
+                )
                 self._db.execute(upsert, (output.day, output.lateral, output.volume_l))
                 continue
             if isinstance(output, Alert):
@@ -46,9 +49,7 @@ class Recorder:
             else:
                 tables.put_result(self._db, output)
             if isinstance(output, ZoneUniformity) and self._announce:
-                self._to_mqtt.put(
-                    Topics(self._site.name).zone(output.zone), publisher.payload(self._site, output)
-                )
+                self._to_mqtt.put(Topics(self._site.name).zone(output.zone), publisher.payload(self._site, output))
             if (
                 self._site.influxdb
                 and not isinstance(output, Event)

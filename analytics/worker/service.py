@@ -106,12 +106,8 @@ class Worker(Service):
             self._processor = None
             if database.is_corruption(error):
                 database.set_aside(history_path(self._site))
-                raise StorageError(
-                    "the history was corrupt and is set aside; start the worker again"
-                ) from None
-            self._storage.set(
-                f"Cannot write {history_path(self._site)}: {error}. The gateway keeps its readings."
-            )
+                raise StorageError("the history was corrupt and is set aside; start the worker again") from None
+            self._storage.set(f"Cannot write {history_path(self._site)}: {error}. The gateway keeps its readings.")
             self.stopping.wait(2)
             return 0.0
 
@@ -187,9 +183,7 @@ class Worker(Service):
         recorder.influxdb_limit = frozen if health.free_mb < least else None
         queues = (health.influxdb, health.gateway.queue if health.gateway else None)
         problem = next((queue.problem for queue in queues if queue and queue.problem), None)
-        problem = (
-            f"the worker's disk has under {2 * least} MB free" if health.free_mb < 2 * least else problem
-        )
+        problem = f"the worker's disk has under {2 * least} MB free" if health.free_mb < 2 * least else problem
         self._space.set(problem and f"Storage is running out: {problem}")
         found: dict[str, Evidence | None] = {"storage": {"problem": problem} if problem else None}
         slowest = max((bus.interval for bus in self._site.buses.values()), default=0.0)

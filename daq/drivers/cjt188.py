@@ -56,7 +56,5 @@ class Cjt188Driver(Driver):
     def read(self) -> list[Reading]:
         address = address_bytes(self.device.address)
         request = b"\xfe\xfe" + read_request(address, 0, self.device.swap_identifier)  # FE wakes the receiver
-        total, unit = total_of(
-            self.transport.exchange(request, lambda buffer: find_reply(buffer, address), 39)
-        )
+        total, unit = total_of(self.transport.exchange(request, lambda buffer: find_reply(buffer, address), 39))
         return self.pick([total], unit)

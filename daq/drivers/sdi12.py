@@ -29,9 +29,7 @@ def parse_start(buffer: bytes, address: bytes) -> tuple[int, int] | None:
 
 def parse_values(buffer: bytes, address: bytes, with_crc: bool) -> list[float] | None:
     """A bare address is passed over: it is a service request that came late."""
-    line = next(
-        (line for line in buffer.split(b"\r\n")[:-1] if line[:1] == address and line != address), None
-    )
+    line = next((line for line in buffer.split(b"\r\n")[:-1] if line[:1] == address and line != address), None)
     if line is None:
         return None
     if with_crc:
@@ -58,7 +56,5 @@ class Sdi12Driver(Driver):
         for page in range(10):
             if len(values) < wanted:
                 command = b"%bD%d!" % (address, page)
-                values += self.transport.exchange(
-                    command, lambda reply: parse_values(reply, address, with_crc), 40
-                )
+                values += self.transport.exchange(command, lambda reply: parse_values(reply, address, with_crc), 40)
         return self.pick(values)

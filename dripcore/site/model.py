@@ -1,6 +1,7 @@
 """The site as a whole."""
 
 from pathlib import Path
+from typing import Literal
 from urllib.parse import quote
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -14,6 +15,7 @@ from dripcore.site.values import Name, RelativePath, Section
 
 
 class Site(Section):
+    version: Literal[1] = 1
     name: Name
     timezone: str = "UTC"
     data_dir: RelativePath = Field(default=Path("data"), validate_default=True)
@@ -37,9 +39,7 @@ class Site(Section):
         try:
             ZoneInfo(name)
         except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise InputError(
-                f'"{name}" is not a time zone{suggestion(name, available_timezones())}'
-            ) from None
+            raise InputError(f'"{name}" is not a time zone{suggestion(name, available_timezones())}') from None
         return name
 
     @property

@@ -2,7 +2,7 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field, ValidationError
 
@@ -16,6 +16,7 @@ _SHIPPED = Path(__file__).parent.parent / "profiles"
 class Profile(Section):
     """Defaults for a device's keys. The site file overrides them key by key, also within a point."""
 
+    version: Literal[1] = 1
     description: str = ""
     source: str = ""
     tried_on_hardware: bool = False
@@ -28,9 +29,7 @@ class Profile(Section):
 
 def profile_files(folder: Path) -> dict[str, Path]:
     """Profiles by name. The user's own, under `folder`, win over shipped ones."""
-    return {
-        path.stem: path for place in (_SHIPPED, folder / "profiles") for path in sorted(place.glob("*.toml"))
-    }
+    return {path.stem: path for place in (_SHIPPED, folder / "profiles") for path in sorted(place.glob("*.toml"))}
 
 
 def read_profile(path: Path) -> Profile:

@@ -85,6 +85,4 @@ def _header(sample: list[Row]) -> Row:
 
 def _stated_unit(table: Table, header_line: int) -> str | None:
     titles = (text for line, cells in table.sample if line <= header_line for text in cells)
-    return next(
-        (unit for text in titles for _, unit in readings_of(text) if unit and is_unit(unit, "flow")), None
-    )
+    return next((unit for text in titles for _, unit in readings_of(text) if unit and is_unit(unit, "flow")), None)

@@ -59,9 +59,7 @@ class HeaderMatcher:
         """The column that a header names, and the unit it states."""
         for parts, unit in readings_of(header):
             key = " ".join(parts)
-            repeats = [
-                entry for entry in self._by_key.get(re.sub(r" ?\d+$", "", key), []) if entry[0].numbered
-            ]
+            repeats = [entry for entry in self._by_key.get(re.sub(r" ?\d+$", "", key), []) if entry[0].numbered]
             candidates = (self._by_key.get(key) or repeats) if key else []
             for column, _ in candidates:
                 if unit and column.dimension_for(unit):

@@ -52,9 +52,7 @@ class Log:
 
     def __init__(self, path: Path, site: Site, options: TableOptions, lateral: str | None = None) -> None:
         self._site = site
-        self._table = Table(
-            path, (TIME, DATE, LATERAL, *_ROLES, *_wide_columns(site)), options, site.laterals
-        )
+        self._table = Table(path, (TIME, DATE, LATERAL, *_ROLES, *_wide_columns(site)), options, site.laterals)
         self.warnings = self._table.warnings
         self._date, time = self._table.field("date"), self._table.field("time")
         if time is None:
@@ -69,25 +67,17 @@ class Log:
 
     def _find_groups(self, lateral: str | None) -> list[_Group]:
         table, site = self._table, self._site
-        wide = [
-            _Group(name, tuple(table.field(f"{name}.{r.name}") for r in _ROLES)) for name in site.laterals
-        ]
+        wide = [_Group(name, tuple(table.field(f"{name}.{r.name}") for r in _ROLES)) for name in site.laterals]
         if wide := [group for group in wide if any(group.fields)]:
             used = {field.index for fields in table.fields.values() for field in fields}
-            if unused := [
-                text for index, text in enumerate(table.header) if text.strip() and index not in used
-            ]:
-                self.warnings.append(
-                    f"{table.path}: columns not read: {', '.join(unused[:10])}; see --column"
-                )
+            if unused := [text for index, text in enumerate(table.header) if text.strip() and index not in used]:
+                self.warnings.append(f"{table.path}: columns not read: {', '.join(unused[:10])}; see --column")
             return wide
         fields = tuple(table.field(role.name) for role in _ROLES)
         if not any(fields):
             table.require("meter")
         if absent := [role.name for role, field in zip(_ROLES, fields, strict=True) if field is None]:
-            self.warnings.append(
-                f"{table.path}: no {' or '.join(absent)} column; if it has one, see --column"
-            )
+            self.warnings.append(f"{table.path}: no {' or '.join(absent)} column; if it has one, see --column")
         if lateral is not None:
             site.lateral(lateral)
         elif not table.field("lateral"):

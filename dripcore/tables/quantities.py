@@ -8,9 +8,7 @@ from dripcore.tables.headers import Column
 from dripcore.tables.options import TableOptions
 from dripcore.tables.table import Table
 
-PRESSURE = Column(
-    "pressure", "head, working pressure, operating pressure, h, p, 压力, 工作压力, 水头", ("pressure",)
-)
+PRESSURE = Column("pressure", "head, working pressure, operating pressure, h, p, 压力, 工作压力, 水头", ("pressure",))
 FLOW = Column("flow", "flow rate, discharge, q, 流量", ("flow",))
 DIAMETER = Column("diameter", "nozzle, nozzle diameter, d, 直径, 喷嘴直径", ("length",))
 RADIUS = Column("radius", "distance, r, 半径, 距离, 距喷头距离", ("length",))

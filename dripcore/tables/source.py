@@ -114,9 +114,7 @@ class Source:
                     f"{self.path}: after line {reader.line_num} the text is not {self._encoding}; give --encoding"
                 ) from None
             except csv.Error as error:
-                raise InputError(
-                    f"{self.path}: line {reader.line_num}: {error}; is a quote left open?"
-                ) from None
+                raise InputError(f"{self.path}: line {reader.line_num}: {error}; is a quote left open?") from None
             except (OSError, EOFError, zlib.error) as error:
                 raise InputError(f"{self.path}: damaged after line {reader.line_num}: {error}") from None
 

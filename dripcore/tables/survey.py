@@ -107,18 +107,12 @@ def _read_long(table: Table) -> Survey:
 def _check_cell_units(table: Table, values: Field) -> None:
     """With no unit in the header, a bare number cannot be compared with one that has a unit beside it."""
     texts = [cell(cells, values) for line, cells in table.sample if line > table.header_line]
-    if any(map(numbers.is_number, texts)) and any(
-        re.fullmatch(r"[\d.,]+\s*[a-df-zA-DF-Z].*", text) for text in texts
-    ):
+    if any(map(numbers.is_number, texts)) and any(re.fullmatch(r"[\d.,]+\s*[a-df-zA-DF-Z].*", text) for text in texts):
         name = values.column.name
-        raise InputError(
-            f'{table.path}: only some cells of "{values.header}" have a unit; give --unit {name}=UNIT'
-        )
+        raise InputError(f'{table.path}: only some cells of "{values.header}" have a unit; give --unit {name}=UNIT')
 
 
-def _in_order(
-    table: Table, samples: dict[str, list[tuple[int | None, float, int]]]
-) -> dict[str, list[float]]:
+def _in_order(table: Table, samples: dict[str, list[tuple[int | None, float, int]]]) -> dict[str, list[float]]:
     """Place samples by their emitter numbers, so that a row left out is a gap and not a shift."""
     numbered = {number for row in samples.values() for number, _, _ in row}
     if None in numbered or not samples:

@@ -46,9 +46,7 @@ class Field:
 
 
 class Table:
-    def __init__(
-        self, path: Path, columns: Sequence[Column], options: TableOptions, names: Iterable[str] = ()
-    ) -> None:
+    def __init__(self, path: Path, columns: Sequence[Column], options: TableOptions, names: Iterable[str] = ()) -> None:
         """`names` are words that the file probably holds; they help to tell its code page."""
         self.path, self.options = path, options
         spellings = (spelling for column in columns for spelling in column.spellings())
@@ -77,9 +75,7 @@ class Table:
             fields: dict[str, list[Field]] = {}
             for index, cell in enumerate(cells):
                 if found := _mapped(cell, mapped) or matcher.match(cell):
-                    fields.setdefault(found[0].name, []).append(
-                        Field(found[0], index, cell.strip(), found[1])
-                    )
+                    fields.setdefault(found[0].name, []).append(Field(found[0], index, cell.strip(), found[1]))
             if len(fields) > len(self.fields):
                 self.fields, self.header = fields, cells
                 self.header_line = self._last_heading_line = line
@@ -97,9 +93,7 @@ class Table:
         elif is_toa5 or (states_a_unit and not any(map(numbers.is_number, below[0][1]))):
             self._last_heading_line = below[-1 if is_toa5 else 0][0]  # TOA5 adds a row of "Smp" and "Avg"
             for field, unit in found:
-                field.unit = (
-                    field.unit if field.column.dimension_for(field.unit or "") else unit or field.unit
-                )
+                field.unit = field.unit if field.column.dimension_for(field.unit or "") else unit or field.unit
 
     def _all_fields(self) -> Iterator[Field]:
         return itertools.chain.from_iterable(self.fields.values())
@@ -127,14 +121,10 @@ class Table:
 
     def field(self, name: str) -> Field | None:
         found = self.fields.get(name, [])
-        exact = [
-            field for field in found if any(parts == words(name) for parts, _ in readings_of(field.header))
-        ]
+        exact = [field for field in found if any(parts == words(name) for parts, _ in readings_of(field.header))]
         if len(found) > 1 and len(exact) != 1:
             headers = " and ".join(f'"{field.header}"' for field in found)
-            raise InputError(
-                f"{self.path}: {headers} could each be {name}; choose with --column {name}=HEADER"
-            )
+            raise InputError(f"{self.path}: {headers} could each be {name}; choose with --column {name}=HEADER")
         return next(iter(exact or found), None)
 
     def require(self, name: str) -> Field:

@@ -45,9 +45,7 @@ def _check_size(path: Path) -> None:
                     with archive.open(name) as sheet:
                         _check_extent(path, sheet.read(4096))
     if size > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"{path}: over the limit of {MAX_UNPACKED_BYTES // 10**6} MB unpacked; save it as CSV"
-        )
+        raise InputError(f"{path}: over the limit of {MAX_UNPACKED_BYTES // 10**6} MB unpacked; save it as CSV")
 
 
 def _check_extent(path: Path, start: bytes) -> None:
@@ -56,9 +54,7 @@ def _check_extent(path: Path, start: bytes) -> None:
         columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(match[1])))
         if columns * int(match[2]) > MAX_CELLS:
             corner = (match[1] + match[2]).decode()
-            raise InputError(
-                f"{path}: a worksheet reaches to {corner}, over the limit of {MAX_CELLS:,} cells"
-            )
+            raise InputError(f"{path}: a worksheet reaches to {corner}, over the limit of {MAX_CELLS:,} cells")
 
 
 def _text(cell: object) -> str:

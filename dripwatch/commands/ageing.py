@@ -48,10 +48,7 @@ def ageing(site_file: SiteArgument, plot: PlotOption = None, as_json: JsonOption
                 str(each.results),
                 number(each.reduction_pct),
                 number(each.points_per_30_days, 2),
-                *(
-                    console.local(time, zone)[:10]
-                    for time in (each.passes_at, each.earliest_at, each.latest_at)
-                ),
+                *(console.local(time, zone)[:10] for time in (each.passes_at, each.earliest_at, each.latest_at)),
                 number(each.flushing_lph, 0),
             ]
             for each in laterals
@@ -59,8 +56,5 @@ def ageing(site_file: SiteArgument, plot: PlotOption = None, as_json: JsonOption
     )
     for heading, found in groups.items():
         print()
-        rows = (
-            [group.group, str(group.laterals), number(group.mean_pct), number(group.worst_pct)]
-            for group in found
-        )
+        rows = ([group.group, str(group.laterals), number(group.mean_pct), number(group.worst_pct)] for group in found)
         console.print_table([heading.replace("_", " "), "laterals", "mean %", "worst %"], rows)

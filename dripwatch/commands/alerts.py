@@ -23,9 +23,7 @@ app = new_app()
 def alerts(
     site_file: SiteArgument,
     everything: Annotated[bool, typer.Option("--all", help="Cleared alerts too.")] = False,
-    follow: Annotated[
-        bool, typer.Option("--follow", help="Print each change; with --json, one on a line.")
-    ] = False,
+    follow: Annotated[bool, typer.Option("--follow", help="Print each change; with --json, one on a line.")] = False,
     ack: Annotated[str | None, typer.Option(metavar="ID", help="Acknowledge an alert.")] = None,
     snooze: Annotated[str | None, typer.Option(metavar="ID", help="Silence an alert for a while.")] = None,
     duration: Annotated[str, typer.Option("--for", help="How long a snooze lasts.")] = "1 d",

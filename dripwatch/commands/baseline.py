@@ -13,12 +13,8 @@ app = console.new_app()
 def baseline(
     site_file: SiteArgument,
     lateral: Annotated[str | None, typer.Argument(help="Left out, all are shown.")] = None,
-    relearn: Annotated[
-        bool, typer.Option("--relearn", help="Learn it again from the next irrigations.")
-    ] = False,
-    head: Annotated[
-        str | None, typer.Option(help='Set it from readings of the sound line, as in "10 m".')
-    ] = None,
+    relearn: Annotated[bool, typer.Option("--relearn", help="Learn it again from the next irrigations.")] = False,
+    head: Annotated[str | None, typer.Option(help='Set it from readings of the sound line, as in "10 m".')] = None,
     tail: Annotated[str | None, typer.Option(help="Goes with --head and --flow.")] = None,
     flow: Annotated[str | None, typer.Option(help='As in "400 L/h".')] = None,
     as_json: JsonOption = False,
@@ -31,9 +27,7 @@ def baseline(
     if (relearn or setting) and not lateral:
         raise InputError("name the lateral whose baseline is to change")
     if setting and (relearn or not (head and flow)):
-        raise InputError(
-            "to set a baseline give --head and --flow, and --tail if you have it, without --relearn"
-        )
+        raise InputError("to set a baseline give --head and --flow, and --tail if you have it, without --relearn")
     with console.open_records(site_file, create=True) as records:
         site = records.site
         if lateral:
@@ -50,8 +44,7 @@ def baseline(
     if as_json:
         keys = ("baseline", "baseline_progress", "head_zero_m", "tail_zero_m", "measurement")
         found = {
-            name: to_json({key: getattr(status, key) for key in keys}, site.tzinfo)
-            for name, status in statuses.items()
+            name: to_json({key: getattr(status, key) for key in keys}, site.tzinfo) for name, status in statuses.items()
         }
         console.print_json({"laterals": found})
         return

@@ -14,9 +14,7 @@ def demo(
         typer.Option(metavar="URL", help="Also write to this InfluxDB 1.x, as in http://127.0.0.1:8086."),
     ] = None,
     database: Annotated[str, typer.Option(help="Its database; it is made if it is missing.")] = "dripwatch",
-    port: Annotated[
-        int, typer.Option(min=0, max=65535, help="The dashboard's; if it is taken, a free one.")
-    ] = 8080,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The dashboard's; if it is taken, a free one.")] = 8080,
     broker_port: Annotated[int, typer.Option(min=0, max=65535, help="The broker's, likewise.")] = 1883,
 ) -> None:
     """Run a simulated farm through the whole chain."""

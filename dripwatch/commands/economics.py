@@ -22,9 +22,7 @@ def economics(
     pipe_cost_exponent: Annotated[float, typer.Option(help="Pipe price goes as diameter to this power.")],
     rain: Annotated[float, typer.Option(help="Effective rain in the season, mm.")] = 0,
     et: Annotated[float | None, typer.Option(help="The crop's water need in the season, mm.")] = None,
-    running_cost: Annotated[
-        float, typer.Option(help="Lifetime running cost over the pipe cost at Cu 0.85.")
-    ] = 0,
+    running_cost: Annotated[float, typer.Option(help="Lifetime running cost over the pipe cost at Cu 0.85.")] = 0,
     plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -76,9 +74,7 @@ def economics(
 def _warnings(design: "Design", best: float, standard: float | None) -> list[str]:
     found = []
     if (variation := design.head_variation(best)) > _USUAL_HEAD_VARIATION:
-        found.append(
-            f"at the optimum the head varies by {variation:.2f}, far outside usual designs (about 0.2)"
-        )
+        found.append(f"at the optimum the head varies by {variation:.2f}, far outside usual designs (about 0.2)")
     if standard is None:
         found.append("with these emitters no design reaches the Cu of 0.85 that GB/T 50485 asks for")
     elif best < standard:

@@ -15,9 +15,7 @@ app = new_app()
 def evaluate(
     options: TableOptions,
     site_file: SiteArgument,
-    sheet: Annotated[
-        Path, typer.Argument(help="Columns: lateral, head, tail, volume, duration; time if known.")
-    ],
+    sheet: Annotated[Path, typer.Argument(help="Columns: lateral, head, tail, volume, duration; time if known.")],
     store: Annotated[bool, typer.Option("--store", help="Keep the results, for the ageing trends.")] = False,
     as_json: JsonOption = False,
 ) -> None:

@@ -31,7 +31,5 @@ def export(
         if output is None:
             sys.stdout.writelines(csv_chunks(records, what, span))
             return
-        with output.open(
-            "w", encoding="utf-8-sig", newline=""
-        ) as file:  # the mark tells Excel that it is UTF-8
+        with output.open("w", encoding="utf-8-sig", newline="") as file:  # the mark tells Excel that it is UTF-8
             file.writelines(csv_chunks(records, what, span))

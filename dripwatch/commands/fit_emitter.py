@@ -33,9 +33,7 @@ def fit_emitter(
     middle = (min(pressures) * max(pressures)) ** 0.5
     if x != law.x:
         warnings.append(f"the fitted x, {law.x:.3f}, is outside 0 to 1; the tape entry uses {x:g}")
-    lines = [
-        f"[tapes.{json.dumps(name, ensure_ascii=False)}]  # R2 = {number(law.r2, 4)}, {len(rows)} readings"
-    ]
+    lines = [f"[tapes.{json.dumps(name, ensure_ascii=False)}]  # R2 = {number(law.r2, 4)}, {len(rows)} readings"]
     lines += [f"k = {law.k * middle ** (law.x - x):.4g}", f"x = {x:.4f}"]
     for key, text, example in (("spacing", spacing, "0.30 m"), ("inner_diameter", inner_diameter, "16 mm")):
         metres = quantity(f"--{key.replace('_', '-')}", text, "length") if text else None

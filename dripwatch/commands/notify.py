@@ -21,9 +21,7 @@ def notify(
     site = load_site(site_file)
     chosen = {key: notice for key, notice in site.notices.items() if name in (None, key)}
     if not chosen:
-        raise InputError(
-            f"{site_file}: no [notices.{name or 'NAME'}] table{suggestion(name or '', site.notices)}"
-        )
+        raise InputError(f"{site_file}: no [notices.{name or 'NAME'}] table{suggestion(name or '', site.notices)}")
     problems: dict[str, str | None] = dict.fromkeys(chosen)
     for key, notice in chosen.items():
         try:
@@ -32,11 +30,7 @@ def notify(
             problems[key] = str(error)
     if as_json:
         print_json(
-            {
-                "notices": {
-                    key: {"delivered": not problem, "problem": problem} for key, problem in problems.items()
-                }
-            }
+            {"notices": {key: {"delivered": not problem, "problem": problem} for key, problem in problems.items()}}
         )
     else:
         print_table(

@@ -36,17 +36,12 @@ def probe(
     try:
         data = read_registers(bus, address, Span(table, register, count))
     except PollError as error:
-        raise LinkError(
-            f"unit {address} on {port}: {advice(error.quality, 'modbus', address, bus)}"
-        ) from None
+        raise LinkError(f"unit {address} on {port}: {advice(error.quality, 'modbus', address, bus)}") from None
     found = [
-        (register + index, data[2 * index : 2 * index + 2].hex(), decodings(data, index))
-        for index in range(count)
+        (register + index, data[2 * index : 2 * index + 2].hex(), decodings(data, index)) for index in range(count)
     ]
     if as_json:
-        print_json(
-            {"registers": [{"register": at, "hex": raw, "decodings": values} for at, raw, values in found]}
-        )
+        print_json({"registers": [{"register": at, "hex": raw, "decodings": values} for at, raw, values in found]})
         return
     rows = [
         [

@@ -10,17 +10,14 @@ app = new_app()
 
 @app.command()
 def profiles(
-    site_file: Annotated[
-        Path | None, typer.Argument(metavar="[SITE]", help="Also list this site's own.")
-    ] = None,
+    site_file: Annotated[Path | None, typer.Argument(metavar="[SITE]", help="Also list this site's own.")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """List the device profiles."""
     from dripcore.site.profiles import profile_files, read_profile
 
     found = {
-        name: read_profile(path)
-        for name, path in profile_files(site_file.parent if site_file else Path()).items()
+        name: read_profile(path) for name, path in profile_files(site_file.parent if site_file else Path()).items()
     }
     if as_json:
         print_json({"profiles": {name: profile.model_dump() for name, profile in found.items()}})

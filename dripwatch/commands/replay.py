@@ -29,9 +29,7 @@ app = new_app()
 def replay(
     options: TableOptions,
     site_file: SiteArgument,
-    log: Annotated[
-        Path, typer.Argument(help="Columns: time, lateral, head, tail, meter; or one for each instrument.")
-    ],
+    log: Annotated[Path, typer.Argument(help="Columns: time, lateral, head, tail, meter; or one for each instrument.")],
     lateral: Annotated[str | None, typer.Option(help="The whole file is this lateral's.")] = None,
     store: Annotated[bool, typer.Option("--store", help="Keep the results in the site's history.")] = False,
     as_json: JsonOption = False,

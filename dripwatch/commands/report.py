@@ -12,12 +12,8 @@ app = new_app()
 @app.command()
 def report(
     site_file: SiteArgument,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="An HTML file; left out, stdout.")
-    ] = None,
-    season: Annotated[
-        int | None, typer.Option(min=1980, max=2200, help="The year it began; else the latest.")
-    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="An HTML file; left out, stdout.")] = None,
+    season: Annotated[int | None, typer.Option(min=1980, max=2200, help="The year it began; else the latest.")] = None,
     language: Annotated[Literal["en", "zh"] | None, typer.Option()] = None,
     units: Annotated[Literal["metric", "us"] | None, typer.Option()] = None,
     as_json: JsonOption = False,
@@ -34,9 +30,7 @@ def report(
             print_json(to_json(summary, records.site.tzinfo))
             return
         settings = records.site.dashboard
-        page = render_report(
-            records, season, language or settings.language or "en", (units or settings.units) == "us"
-        )
+        page = render_report(records, season, language or settings.language or "en", (units or settings.units) == "us")
     if output:
         output.write_text(page, encoding="utf-8")
     else:

@@ -26,12 +26,8 @@ def scan(
     port: PortArgument,
     addresses: Annotated[str, typer.Option(help="Modbus units to try.")] = "1-16",
     baud: Annotated[list[int] | None, typer.Option(help="Repeatable; left out, the six usual rates.")] = None,
-    parity: Annotated[
-        list[str] | None, typer.Option(help="N, E or O; repeatable. N, or E for cjt188.")
-    ] = None,
-    framing: Annotated[
-        list[str] | None, typer.Option(help="rtu or ascii; repeatable. Left out, both.")
-    ] = None,
+    parity: Annotated[list[str] | None, typer.Option(help="N, E or O; repeatable. N, or E for cjt188.")] = None,
+    framing: Annotated[list[str] | None, typer.Option(help="rtu or ascii; repeatable. Left out, both.")] = None,
     protocol: Annotated[Literal["modbus", "cjt188", "sdi12"], typer.Option()] = "modbus",
     timeout: TimeoutOption = "0.1 s",
     as_json: JsonOption = False,
@@ -43,9 +39,7 @@ def scan(
     bauds = baud or (_USUAL_BAUDS if is_serial else [9600])
     framings = framing or (["rtu", "ascii"] if is_serial and protocol == "modbus" else ["rtu"])
     found: list[commissioning.Found] = []
-    for kind, check, rate in itertools.product(
-        framings, parity or ["E" if protocol == "cjt188" else "N"], bauds
-    ):
+    for kind, check, rate in itertools.product(framings, parity or ["E" if protocol == "cjt188" else "N"], bauds):
         bus = make_bus(port, rate, check, kind, timeout)
         if is_serial and sys.stderr.isatty():
             print(f"Trying {rate} baud, 8{bus.parity}1, {kind}", file=sys.stderr)
@@ -53,10 +47,7 @@ def scan(
     if as_json:
         print_json({"devices": [each._asdict() for each in found]})
     elif found:
-        rows = (
-            [*(str(value or "-") for value in each[:5]), "garbled" if each.garbled else "good"]
-            for each in found
-        )
+        rows = ([*(str(value or "-") for value in each[:5]), "garbled" if each.garbled else "good"] for each in found)
         print_table(["protocol", "address", "baud", "parity", "framing", "reply"], rows)
     if not found:
         raise LinkError(

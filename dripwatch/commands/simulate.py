@@ -13,21 +13,13 @@ _DAILY = '[[irrigations]]\nat = "6 h"\nevery = "1 d"'
 @app.command()
 def simulate(
     site_file: SiteArgument,
-    scenario: Annotated[
-        Path | None, typer.Option(help="Irrigations and faults; left out, all is healthy.")
-    ] = None,
+    scenario: Annotated[Path | None, typer.Option(help="Irrigations and faults; left out, all is healthy.")] = None,
     seed: Annotated[int | None, typer.Option(help="Use this seed, not the scenario's.")] = None,
-    log: Annotated[
-        Path | None, typer.Option(help="Write a logger file, as fast as possible, and stop.")
-    ] = None,
+    log: Annotated[Path | None, typer.Option(help="Write a logger file, as fast as possible, and stop.")] = None,
     duration: Annotated[str, typer.Option(help="The log's length.")] = "10 d",
     interval: Annotated[str, typer.Option(help="The time between the log's readings.")] = "10 s",
-    with_rest: Annotated[
-        bool, typer.Option("--with-rest", help="Log the hours between irrigations too.")
-    ] = False,
-    reply_delay: Annotated[
-        str | None, typer.Option(help="Pace bytes as a wire does, with this delay.")
-    ] = None,
+    with_rest: Annotated[bool, typer.Option("--with-rest", help="Log the hours between irrigations too.")] = False,
+    reply_delay: Annotated[str | None, typer.Option(help="Pace bytes as a wire does, with this delay.")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Stand in for a site's hardware, or write a season's log."""

@@ -140,9 +140,7 @@ def overlap(
 
         plots.depth_map(plot, depths, f"{layout.capitalize()}, {spacing}: Cu {number(found['cu'], 3)}")
     if as_json:
-        print_json(
-            found | {"x_m": depths.x.tolist(), "y_m": depths.y.tolist(), "rates": depths.rates.tolist()}
-        )
+        print_json(found | {"x_m": depths.x.tolist(), "y_m": depths.y.tolist(), "rates": depths.rates.tolist()})
     else:
         print_table(["Cu", "DU low quarter", "mean rate"], [[number(value, 3) for value in found.values()]])
 
@@ -182,14 +180,10 @@ def spacing(
         plots.spacing_curve(plot, list(cus), list(cus.values()), target)
     if as_json:
         curve = [{"spacing_m": along, "cu": cu} for along, cu in cus.items()]
-        print_json(
-            {"best_spacing_m": best, "cu": cus[best], "widest_meeting_target_m": widest, "curve": curve}
-        )
+        print_json({"best_spacing_m": best, "cu": cus[best], "widest_meeting_target_m": widest, "curve": curve})
         return
     print_table(["spacing m", "Cu"], ([number(along, 2), number(cu, 3)] for along, cu in cus.items()))
-    print(
-        f"Most even: {best:g} m. Widest with Cu {target:g} or more: {f'{widest:g} m' if widest else 'none'}."
-    )
+    print(f"Most even: {best:g} m. Widest with Cu {target:g} or more: {f'{widest:g} m' if widest else 'none'}.")
 
 
 @app.command()
@@ -226,6 +220,4 @@ def surface(
         print_json({"coefficients": fitted._asdict(), **quality, "points": listed})
         return
     print("Cu = z0 - b / ((1 + exp((c - x)/d)) (1 + exp((e - y)/f))), x spacing and y pressure, in m")
-    print_table(
-        ["", "value"], ([key, number(value, 4)] for key, value in (fitted._asdict() | quality).items())
-    )
+    print_table(["", "value"], ([key, number(value, 4)] for key, value in (fitted._asdict() | quality).items()))

@@ -29,24 +29,18 @@ _LARGEST_TEXT_MAP = 200
 @with_table_options
 def uniformity(
     options: TableOptions,
-    file: Annotated[
-        Path, typer.Argument(help="Emitter flows (lateral, emitter, flow), a grid, or catch cans.")
-    ],
+    file: Annotated[Path, typer.Argument(help="Emitter flows (lateral, emitter, flow), a grid, or catch cans.")],
     design_flow: Annotated[str | None, typer.Option(help="For Ru and UR. A bare number is L/h.")] = None,
     cv: Annotated[float | None, typer.Option(help="The emitters' manufacturing Cv, for EU.")] = None,
     quarter: Annotated[
         Literal["round", "ceil", "floor", "exact"], typer.Option(help="How DU counts its lowest samples.")
     ] = "round",
     per_plant: Annotated[float, typer.Option(help="Emitters for each plant, for EU.")] = 1,
-    eu_basis: Annotated[
-        Literal["low-quarter", "minimum"], typer.Option(help="EU's low flow.")
-    ] = "low-quarter",
+    eu_basis: Annotated[Literal["low-quarter", "minimum"], typer.Option(help="EU's low flow.")] = "low-quarter",
     overlap: Annotated[str | None, typer.Option(help='Overlap a single-lateral test, as in "40 ft".')] = None,
     y_min: Annotated[str | None, typer.Option(help="Leave out cans with a smaller y.")] = None,
     y_max: Annotated[str | None, typer.Option(help="Leave out cans with a larger y.")] = None,
-    store: Annotated[
-        Path | None, typer.Option(metavar="SITE", help="Keep the survey with this site.")
-    ] = None,
+    store: Annotated[Path | None, typer.Option(metavar="SITE", help="Keep the survey with this site.")] = None,
     zone: Annotated[str | None, typer.Option(help="The zone that a stored survey belongs to.")] = None,
     plot: PlotOption = None,
     as_json: JsonOption = False,

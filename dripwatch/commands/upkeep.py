@@ -11,12 +11,8 @@ app = console.new_app()
 @app.command()
 def upkeep(
     site_file: SiteArgument,
-    flush: Annotated[
-        list[str] | None, typer.Option(metavar="LATERAL", help="Log a flush; repeatable.")
-    ] = None,
-    repair: Annotated[
-        list[str] | None, typer.Option(metavar="LATERAL", help="Log a repair; repeatable.")
-    ] = None,
+    flush: Annotated[list[str] | None, typer.Option(metavar="LATERAL", help="Log a flush; repeatable.")] = None,
+    repair: Annotated[list[str] | None, typer.Option(metavar="LATERAL", help="Log a repair; repeatable.")] = None,
     at: Annotated[str | None, typer.Option(help="When it was done; left out, now.")] = None,
     note: str = "",
     as_json: JsonOption = False,
@@ -36,9 +32,7 @@ def upkeep(
         for name in repair or []:
             actions.log_upkeep(records, name, "repair", note, time)
         works = [
-            work
-            for name in site.laterals
-            for work in ageing.recoveries(records, name, ageing.rates(records, name))
+            work for name in site.laterals for work in ageing.recoveries(records, name, ageing.rates(records, name))
         ]
     works.sort(key=lambda work: work.time)
     if as_json:

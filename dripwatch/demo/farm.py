@@ -26,8 +26,7 @@ def write_site(folder: Path, start: datetime, dashboard_port: int, influxdb: dic
     if influxdb:
         document["influxdb"] = influxdb
     gauges = {
-        role: {"register": register, "type": "float32", "unit": "kPa"}
-        for role, register in (("head", 0), ("tail", 2))
+        role: {"register": register, "type": "float32", "unit": "kPa"} for role, register in (("head", 0), ("tail", 2))
     }
     total = {"total": {"table": "input", "register": 0, "type": "uint32", "scale": 0.01, "unit": "L"}}
     document["devices"] = {}

@@ -26,23 +26,17 @@ def run_demo(port: int, broker_port: int, influxdb: dict[str, str] | None) -> No
         print("Simulating a season of the paper's eight laterals...", flush=True)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dripwatch-demo-")))
         start = time.time() - farm.HISTORY_S
-        site_file = farm.write_site(
-            folder, datetime.fromtimestamp(start, UTC), available_port(port), influxdb
-        )
+        site_file = farm.write_site(folder, datetime.fromtimestamp(start, UTC), available_port(port), influxdb)
         simulator = stack.enter_context(Simulator(site_file, farm.scenario(), start=start))
         site = simulator.site
-        import_samples(
-            site, simulator.farm.samples(farm.HISTORY_S, _HISTORY_INTERVAL_S, skip_rest=True), finish=False
-        )
+        import_samples(site, simulator.farm.samples(farm.HISTORY_S, _HISTORY_INTERVAL_S, skip_rest=True), finish=False)
         records = stack.enter_context(Records(site))
         actions.log_upkeep(records, farm.FLUSHED[0], "flush", at=start + farm.FLUSHED[1])
         broker = stack.enter_context(embedded_broker(broker_port))
         services = wiring.worker(site, stack, broker) + wiring.gateway(site, stack, broker)
         web = stack.enter_context(WebServer(site, [controls(simulator)]))
         print(f"Dashboard: {web.url}\nBroker:    {broker.url}\nSite file: {site_file}")
-        print(
-            "All of it is simulated. A leak will open in w2-1, 38 m from the head. Ctrl-C stops.", flush=True
-        )
+        print("All of it is simulated. A leak will open in w2-1, 38 m from the head. Ctrl-C stops.", flush=True)
         feed, table_due, live_from = AlertFeed(records), 0.0, time.time()
         while not signals.stop.wait(0.5):
             process.check_alive([*services, web])

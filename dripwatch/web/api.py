@@ -55,9 +55,7 @@ def farm_page(records: History, style: Style) -> Response:
     now = time.time()
     alerts = farm.by_urgency(records.alerts("open"), now)
     worded = [style.worded(alert) for alert in alerts[:_FARM_ALERTS]]
-    return reply(
-        records, {"open_alerts": len(alerts), "alerts": worded, "zones": farm.zones(records, alerts, now)}
-    )
+    return reply(records, {"open_alerts": len(alerts), "alerts": worded, "zones": farm.zones(records, alerts, now)})
 
 
 def _status(records: Records, status: Any) -> dict[str, Any]:
@@ -68,9 +66,7 @@ def _status(records: Records, status: Any) -> dict[str, Any]:
 def laterals(records: History, page: Page, zone: str | None = None) -> Response:
     """Each lateral's latest state. `is_old` is true when no reading has come lately."""
     found = [status for status in records.statuses().values() if zone in (None, status.zone)]
-    return page.reply(
-        records, [_status(records, status) for status in found[page.offset :][: page.limit]], len(found)
-    )
+    return page.reply(records, [_status(records, status) for status in found[page.offset :][: page.limit]], len(found))
 
 
 @router.get("/laterals/{name:path}")
@@ -92,12 +88,8 @@ def alerts(
 
 
 def _add_listing(path: str, kind: type, subject: str) -> None:
-    def listing(
-        records: History, page: Page, name: Annotated[str | None, Query(alias=subject)] = None
-    ) -> Response:
-        found: list[Any] = list(
-            records.results(kind, name, limit=page.limit, offset=page.offset, newest_first=True)
-        )
+    def listing(records: History, page: Page, name: Annotated[str | None, Query(alias=subject)] = None) -> Response:
+        found: list[Any] = list(records.results(kind, name, limit=page.limit, offset=page.offset, newest_first=True))
         return page.reply(records, found, records.count(kind, name))
 
     router.add_api_route(f"/{path}", listing, name=path, description="Newest first.")
@@ -126,21 +118,15 @@ def chart(
 def lateral_ageing(records: History, lateral: str) -> Response:
     """The reduction rate of each irrigation and field test, its trend, and what upkeep recovered."""
     rates = ageing.rates(records, known_lateral(records, lateral))
-    listed = [
-        {"time": rate.time, "reduction_pct": rate.reduction_pct, "by_hand": rate.by_hand} for rate in rates
-    ]
-    return reply(
-        records, msgspec.structs.asdict(ageing.of_lateral(records, lateral, rates)) | {"rates": listed}
-    )
+    listed = [{"time": rate.time, "reduction_pct": rate.reduction_pct, "by_hand": rate.by_hand} for rate in rates]
+    return reply(records, msgspec.structs.asdict(ageing.of_lateral(records, lateral, rates)) | {"rates": listed})
 
 
 @router.get("/system")
 def system(records: History) -> Response:
     """The worker's last report on itself, the gateway, their queues, the broker and InfluxDB."""
     health = records.health()
-    return reply(
-        records, {"worker_alive": health is not None and health.is_alive(time.time()), "health": health}
-    )
+    return reply(records, {"worker_alive": health is not None and health.is_alive(time.time()), "health": health})
 
 
 @router.get("/export/{what}.csv")
@@ -161,7 +147,9 @@ def report(
 ) -> HTMLResponse:
     """The season's printable report."""
     policy = {
-        "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'"
+        "Content-Security-Policy": (
+            "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'"
+        )
     }
     return HTMLResponse(render_report(records, season, style.language, style.units == "us"), headers=policy)
 

@@ -68,18 +68,14 @@ def relearn(records: History, request: OfLateral) -> Response:
 
 @router.post("/upkeep")
 def upkeep(records: History, work: Work) -> Response:
-    return reply(
-        records, actions.log_upkeep(records, known_lateral(records, work.lateral), work.kind, work.note)
-    )
+    return reply(records, actions.log_upkeep(records, known_lateral(records, work.lateral), work.kind, work.note))
 
 
 @router.post("/field-tests")
 def stopwatch_test(records: History, test: StopwatchTest) -> Response:
     """Judge a lateral by the 2 L method, and with `store` keep the result."""
     lateral = known_lateral(records, test.lateral)
-    runs = [
-        SheetRun(lateral, None, test.head, test.tail, test.volume, seconds) for seconds in test.durations_s
-    ]
+    runs = [SheetRun(lateral, None, test.head, test.tail, test.volume, seconds) for seconds in test.durations_s]
     results = field_test.evaluate(records.site, runs)
     if test.store:
         records.add_field_tests(results)
@@ -108,10 +104,6 @@ def upload_survey(
         except InputError as error:
             raise InputError(str(error).replace(f"{path}: ", "")) from None
     if sum(map(len, found.laterals.values())) > _MOST_UPLOADED_SAMPLES:
-        raise InputError(
-            f"over {_MOST_UPLOADED_SAMPLES:,} samples; use `dripwatch uniformity` for a survey this large"
-        )
+        raise InputError(f"over {_MOST_UPLOADED_SAMPLES:,} samples; use `dripwatch uniformity` for a survey this large")
     found.warnings = [warning.replace(f"{path}: ", "") for warning in found.warnings]
-    return reply(
-        records, records.add_survey(zone, found, survey.analyse(found, survey.SurveySettings(design)))
-    )
+    return reply(records, records.add_survey(zone, found, survey.analyse(found, survey.SurveySettings(design))))

@@ -10,10 +10,7 @@ _OLD_AFTER_S = 60.0
 
 
 def is_old(site: Site, status: LateralStatus, now: float) -> bool:
-    buses = (
-        site.devices[point.rpartition(".")[0]].bus
-        for point in site.laterals[status.lateral].instruments.values()
-    )
+    buses = (site.devices[point.rpartition(".")[0]].bus for point in site.laterals[status.lateral].instruments.values())
     slowest = max((site.buses[bus].interval for bus in buses), default=0.0)
     return status.time is None or now - status.time > max(_OLD_AFTER_S, 3 * slowest)
 
@@ -52,11 +49,7 @@ def zones(records: Records, alerts: list[Alert], now: float) -> list[dict[str, A
 
     def surveyed(zone: str) -> dict[str, Any] | None:
         survey = records.latest(StoredSurvey, zone)
-        return (
-            {"time": survey.time, "cu": survey.result.overall.cu, "ur": survey.result.overall.ur}
-            if survey
-            else None
-        )
+        return {"time": survey.time, "cu": survey.result.overall.cu, "ur": survey.result.overall.ur} if survey else None
 
     return [
         {

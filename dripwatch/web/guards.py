@@ -65,11 +65,7 @@ class Guards:
         """A page that rebinds its own name to our address still sends that name."""
         try:
             host = urlsplit(f"//{header}").hostname or ""
-            return (
-                host in self._names
-                or is_loopback(host)
-                or (self._is_public and bool(ipaddress.ip_address(host)))
-            )
+            return host in self._names or is_loopback(host) or (self._is_public and bool(ipaddress.ip_address(host)))
         except ValueError:
             return False
 

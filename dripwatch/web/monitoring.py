@@ -78,9 +78,7 @@ def metrics(records: History) -> PlainTextResponse:
     families: dict[str, list[str]] = {}
     for name, labels, value in samples:
         if value is not None:
-            listed = ",".join(
-                f"{key}={_quoted(text)}" for key, text in {"site": records.site.name, **labels}.items()
-            )
+            listed = ",".join(f"{key}={_quoted(text)}" for key, text in {"site": records.site.name, **labels}.items())
             kind = "counter" if name.endswith("_total") else "gauge"
             families.setdefault(name, [f"# TYPE dripwatch_{name} {kind}\n"]).append(
                 f"dripwatch_{name}{{{listed}}} {float(value)!r}\n"

@@ -26,8 +26,7 @@ def _spark_y(reduction: float) -> float:
 
 def _sparkline(rates: list[ageing.Rate], first: float, last: float) -> str:
     return " ".join(
-        f"{_SPARK_WIDTH * (r.time - first) / max(1.0, last - first):.1f},{_spark_y(r.reduction_pct)}"
-        for r in rates
+        f"{_SPARK_WIDTH * (r.time - first) / max(1.0, last - first):.1f},{_spark_y(r.reduction_pct)}" for r in rates
     )
 
 
@@ -58,14 +57,9 @@ def season_summary(records: Records, season: int | None) -> dict[str, Any]:
     zones = [
         {
             "zone": zone,
-            "uniformity": next(
-                records.results(ZoneUniformity, zone, (start, end), 1, newest_first=True), None
-            ),
+            "uniformity": next(records.results(ZoneUniformity, zone, (start, end), 1, newest_first=True), None),
             "survey": next(
-                (
-                    s.result.overall
-                    for s in records.results(StoredSurvey, zone, (start, end), 1, newest_first=True)
-                ),
+                (s.result.overall for s in records.results(StoredSurvey, zone, (start, end), 1, newest_first=True)),
                 None,
             ),
         }

@@ -18,6 +18,7 @@ from analytics.store.records import Records
 from dripcore.errors import DripwatchError, InputError, LinkError
 from dripcore.service import Service
 from dripcore.site import Site
+from dripwatch.broker import available_port
 from dripwatch.web import api, changes, monitoring
 from dripwatch.web.guards import Guards
 
@@ -33,9 +34,7 @@ def _refusal(_request: Request, error: Exception) -> JSONResponse:
 
 def make_app(site: Site, closing: threading.Event, extra: Sequence[APIRouter] = ()) -> FastAPI:
     # The interactive docs are off: they load from a CDN.
-    app = FastAPI(
-        title="Dripwatch", version="1", openapi_url="/api/v1/openapi.json", docs_url=None, redoc_url=None
-    )
+    app = FastAPI(title="Dripwatch", version="1", openapi_url="/api/v1/openapi.json", docs_url=None, redoc_url=None)
     app.state.site, app.state.closing, app.state.is_demo = site, closing, bool(extra)
     for router in (api.router, changes.router, *extra):
         app.include_router(router, prefix="/api/v1")
@@ -57,14 +56,14 @@ class WebServer(Service):
             app, log_config=None, log_level="error", lifespan="off", ws="none", timeout_graceful_shutdown=3
         )
         if site.dashboard.password:
-            site.dashboard.password.reveal()
+            site.dashboard.password.reveal()  # a missing secret should stop the start, not the first request
         host, port = site.dashboard.endpoint
+        if "listen" not in site.dashboard.model_fields_set:
+            port = available_port(port)
         # Held open, so that SQLite does not fold and remove its log each time a request closes the file.
         self._records = Records(site, create=True)
         try:
-            self._socket = socket.create_server(
-                (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-            )
+            self._socket = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         except OSError as error:
             self._records.db.close()
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror

@@ -9,9 +9,7 @@ from typing import Literal
 from dripcore import units
 from dripcore.site import Device, Point
 
-DeviceFault = Literal[
-    "dead", "late", "corrupt", "wrong_address", "refusing", "zero", "nan", "status", "broken_loop"
-]
+DeviceFault = Literal["dead", "late", "corrupt", "wrong_address", "refusing", "zero", "nan", "status", "broken_loop"]
 
 
 @dataclass

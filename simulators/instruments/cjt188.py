@@ -32,9 +32,7 @@ class Cjt188Meter(Instrument):
             control, data = 0xC1, frame[13:14] + b"\0\0"
         else:
             cubic_metres = next(iter(shown.values()))
-            digits = (
-                "ffffffff" if math.isnan(cubic_metres) else f"{int(cubic_metres * 100 + 1e-6) % 10**8:08d}"
-            )
+            digits = "ffffffff" if math.isnan(cubic_metres) else f"{int(cubic_metres * 100 + 1e-6) % 10**8:08d}"
             total = bytes.fromhex(digits)[::-1] + _CUBIC_METRES
             control, data = 0x81, frame[11:14] + total + total + _CLOCK_AND_STATUS
         address = b"\x99" * 7 if fault == "wrong_address" else self._address

@@ -27,12 +27,7 @@ def test_init_writes_a_valid_starter_and_overwrites_nothing(tmp_path):
 
 
 def test_check_reports_every_mistake_at_once(tmp_path):
-    text = (
-        site_text(port="/dev/ttyUSB0")
-        .replace("length", "lenght")
-        .replace("'t'", "'tt'")
-        .replace("kPa", "kPaa", 1)
-    )
+    text = site_text(port="/dev/ttyUSB0").replace("length", "lenght").replace("'t'", "'tt'").replace("kPa", "kPaa", 1)
     (tmp_path / "site.toml").write_text(text.replace("address = 1", "address = 1\nbaud = 9600"))
     done = dripwatch("check", tmp_path / "site.toml")
     assert done.returncode == 1
@@ -66,7 +61,10 @@ def test_emitters_are_counted_without_a_rounding_slip():
 
 
 def test_a_tape_may_be_rated_in_us_units():
-    tape = 'tapes.t = { spacing = "12 in", rated_flow = "0.26 gph", rated_pressure = "10 psi", x = 0.5, inner_diameter = "0.63 in" }\n'
+    tape = (
+        'tapes.t = { spacing = "12 in", rated_flow = "0.26 gph", '
+        'rated_pressure = "10 psi", x = 0.5, inner_diameter = "0.63 in" }\n'
+    )
     assert make_site(tape=tape).tape_of("A").k * 7.0307**0.5 == pytest.approx(0.9842, rel=1e-4)
 
 
@@ -80,7 +78,8 @@ def test_a_users_own_profile_needs_no_code(tmp_path):
     (tmp_path / "profiles").mkdir()
     (tmp_path / "profiles/mine.toml").write_text('points.p = { register = 7, type = "int16", unit = "psi" }')
     site = parse_site(
-        'name = "x"\nbuses.b.port = "tty"\ndevices.d = { bus = "b", address = 1, profile = "mine", points.p.scale = 0.1 }',
+        'name = "x"\nbuses.b.port = "tty"\n'
+        'devices.d = { bus = "b", address = 1, profile = "mine", points.p.scale = 0.1 }',
         tmp_path,
     )
     assert (site.point("d.p").address, site.point("d.p").scale) == (7, 0.1)

@@ -24,9 +24,7 @@ def test_a_queue_accounts_for_everything_in_order(steps):
                 dropped += model.pop(0)[1]
         elif model:
             queue.remove_through(model.pop(0)[0])
-        assert [(item.seq, item.payload) for item in queue.peek(0, 99)] == [
-            (n, str(n).encode()) for n, _ in model
-        ]
+        assert [(item.seq, item.payload) for item in queue.peek(0, 99)] == [(n, str(n).encode()) for n, _ in model]
         health = queue.health("test")
         assert (health.waiting, health.dropped) == (sum(count for _, count in model), dropped)
         assert (health.problem is not None) == (health.waiting >= 16)

@@ -14,13 +14,16 @@ from daq.errors import PollError
 from daq.poller import BusReader, next_tick
 from dripcore.site import Point, load_site
 from simulators import Simulator
-from simulators.instruments.modbus import frame_reply
+from simulators.instruments.modbus import ModbusUnit, frame_reply
 from tests.support.buses import bench, bus_file
-from tests.support.processes import dripwatch, dripwatch_json, free_port
+from tests.support.processes import dripwatch, dripwatch_json, free_port, wait_for
 
 
 def unit(address, more=""):
-    return f'address = {address}\n{more}\npoints.a = {{ register = 0, type = "float32" }}\npoints.b = {{ register = 10, type = "float32" }}'
+    return (
+        f'address = {address}\n{more}\npoints.a = {{ register = 0, type = "float32" }}\n'
+        f'points.b = {{ register = 10, type = "float32" }}'
+    )
 
 
 def test_a_dead_unit_hides_no_other_and_is_logged_once(tmp_path, caplog):
@@ -51,9 +54,7 @@ def test_with_3_of_30_dead_the_others_keep_90_percent_of_their_rate(tmp_path, mo
 
     monkeypatch.setitem(DRIVERS, "modbus", Timed)
     monkeypatch.setattr(poller, "time", type("Clock", (), {"monotonic": staticmethod(lambda: clock[0])}))
-    site = load_site(
-        bus_file(tmp_path, {f"d{n}": unit(n) for n in range(1, 31)}, f'interval = "{interval} s"')
-    )
+    site = load_site(bus_file(tmp_path, {f"d{n}": unit(n) for n in range(1, 31)}, f'interval = "{interval} s"'))
     service = poller.Poller(BusReader(site, "b", lambda: clock[0]), lambda *_: None)
 
     def polls_in_ten_minutes():
@@ -82,13 +83,18 @@ def test_a_late_reply_is_never_taken_for_the_next_requests(tmp_path, port):
         assert rig.poll_until_good() == rig.poll_until_good() == {"d.a": 11, "d.b": 22}
 
 
+def test_a_request_that_the_device_ignores_hides_no_other_point(tmp_path, monkeypatch):
+    answer = ModbusUnit.answer
+    monkeypatch.setattr(ModbusUnit, "answer", lambda *call: answer(*call) if call[1][2] else b"")
+    with bench(tmp_path, {"d": unit(1)}) as rig:
+        assert wait_for(lambda: (found := rig.poll())["d.b"] == 1 and found)["d.a"] == "no_reply"
+
+
 def test_stale_replies_in_front_of_the_right_one_are_passed_over():
     tcp, rtu = Request("tcp", 1, "input", 0, 1), Request("rtu", 1, "input", 0, 1)
     tcp.frame(8)
     assert (
-        tcp.parse(
-            frame_reply("tcp", b"\0\7\0\0", 1, b"\4\2no") + frame_reply("tcp", b"\0\x08\0\0", 1, b"\4\2ok")
-        )
+        tcp.parse(frame_reply("tcp", b"\0\7\0\0", 1, b"\4\2no") + frame_reply("tcp", b"\0\x08\0\0", 1, b"\4\2ok"))
         == b"ok"
     )
     stale = [frame_reply("rtu", b"", *reply) for reply in ((2, b"\4\2no"), (1, b"\3\2no"), (1, b"\4\4nono"))]
@@ -132,7 +138,9 @@ def test_a_failed_sensor_gives_a_quality_and_no_value(tmp_path, device, fault, q
 
 
 def test_the_simulator_gives_stray_zeros_wraps_and_float32_steps(tmp_path):
-    points = 'points.short = { register = 0, unit = "L" }\npoints.float = { register = 1, type = "float32", unit = "m3" }'
+    points = (
+        'points.short = { register = 0, unit = "L" }\npoints.float = { register = 1, type = "float32", unit = "m3" }'
+    )
     with bench(tmp_path, {"d": f"address = 1\n{points}"}) as rig:
         rig.simulator.set_value("d.short", 65540)
         rig.simulator.set_value("d.float", 40482830)

@@ -36,14 +36,10 @@ def test_tuf_2000m_frames():
         == simulated_modbus.split_request("ascii", ascii_)[1:]
         == (1, rtu[1:6])
     )
-    assert number_reader("float32", "CDAB")(struct.pack(">HH", 63647, 15846)) == pytest.approx(
-        0.112779, abs=1e-6
-    )
+    assert number_reader("float32", "CDAB")(struct.pack(">HH", 63647, 15846)) == pytest.approx(0.112779, abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("unit_code", "power", "litres"), [(0, 3, 70000250), (1, 4, 700002.5), (2, 2, 26497.977)]
-)
+@pytest.mark.parametrize(("unit_code", "power", "litres"), [(0, 3, 70000250), (1, 4, 700002.5), (2, 2, 26497.977)])
 def test_a_total_made_of_several_registers(unit_code, power, litres):
     point = TUF.points["total"]
     requests = plan(spans_of(point, 125), 125, 0)
@@ -182,9 +178,7 @@ def test_a_plan_splits_no_value_and_keeps_to_the_devices_limit(spans, most, gap)
     assert all(request.size <= most for request in requests)
     if not gap:
         wanted = {(span.table, at) for span in spans for at in range(span.first, span.end)}
-        assert {
-            (request.table, at) for request in requests for at in range(request.first, request.end)
-        } == wanted
+        assert {(request.table, at) for request in requests for at in range(request.first, request.end)} == wanted
 
 
 def test_neighbours_share_a_request():

@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from analytics.diagnosis.wording import word
@@ -46,10 +48,8 @@ def test_a_fault_is_named_once_outlasts_the_valve_and_clears_on_evidence(injecte
 
 
 def test_a_leak_has_a_size_a_loss_and_a_range_that_narrows():
-    farm, samples = season(SITE, fault("leak", size=0.15, position="40 m"), days=12)
-    changes = [
-        output for batch in stream(Engine(SITE), samples) for output in batch if isinstance(output, Alert)
-    ]
+    _, samples = season(SITE, fault("leak", size=0.15, position="40 m"), days=12)
+    changes = [output for batch in stream(Engine(SITE), samples) for output in batch if isinstance(output, Alert)]
     widths = [alert.position_range_m[1] - alert.position_range_m[0] for alert in changes]
     last = changes[-1]
     assert last.position_range_m[0] <= 40 <= last.position_range_m[1]
@@ -81,8 +81,24 @@ def test_a_burst_from_the_start_is_raised_within_two_minutes_of_the_pipe_filling
 
 
 def test_a_wandering_pump_drifting_gauges_and_warm_water_raise_nothing():
-    top = 'conditions = { pressure_spread = 0.1, pump_wander = 0.03, temperature_spread = 5 }\ninstruments = { gauge_drift = "0.03 m", gauge_offset = "0.2 m" }'
+    top = (
+        "conditions = { pressure_spread = 0.1, pump_wander = 0.03, temperature_spread = 5 }\n"
+        'instruments = { gauge_drift = "0.03 m", gauge_offset = "0.2 m" }'
+    )
     assert alerts_of("", days=40, interval=20, top=top)[1] == []
+
+
+def test_rough_time_stamps_raise_nothing_and_hide_nothing():
+    chance = random.Random(1)
+    farm, samples = season(SITE, fault("leak", "28 d", size=0.1), days=30)
+    _, (alert,) = judged(SITE, [sample._replace(time=sample.time + chance.uniform(-4, 4)) for sample in samples])
+    assert (alert.kind, int(hours(farm, alert.raised_at))) == ("leak", 28 * 24 + 6)
+
+
+def test_a_gauge_fitted_after_the_baseline_is_learned_and_not_blamed():
+    farm, samples = season(SITE, fault("leak", "9 d"), days=10, top="conditions.friction_spread = 0.5")
+    _, (alert,) = judged(SITE, [s._replace(tail=None) if hours(farm, s.time) < 96 else s for s in samples])
+    assert alert.position_range_m[0] <= 50 <= alert.position_range_m[1]
 
 
 def test_gauge_zeros_are_followed_at_rest():
@@ -132,9 +148,7 @@ def test_logging_a_flush_explains_flow_above_the_baseline():
 
 
 def test_a_rise_on_a_clogged_line_is_a_leak_or_is_pointed_out():
-    _, (clog, leak) = alerts_of(
-        fault("clog", size=0.12) + fault("leak", "7 d", size=0.25, position="60 m"), days=9
-    )
+    _, (clog, leak) = alerts_of(fault("clog", size=0.12) + fault("leak", "7 d", size=0.25, position="60 m"), days=9)
     assert (clog.cleared_at, leak.kind) == (None, "leak")
     assert leak.position_range_m[0] <= 60 <= leak.position_range_m[1]
     _, (clog,) = alerts_of(fault("clog", size=0.3) + fault("leak", "7 d", size=0.1, position="35 m"), days=9)
@@ -182,9 +196,7 @@ def test_compensating_tape_finds_a_leak_but_cannot_place_a_pinch():
     assert leak.position_range_m[0] <= 40 <= leak.position_range_m[1]
     _, (pinch,) = alerts_of(fault("pinch"), COMPENSATING)
     assert (pinch.kind, pinch.position_m) == ("pinch", None)
-    assert [alert.kind for alert in alerts_of(fault("supply_drop", size=0.75), COMPENSATING)[1]] == [
-        "low_pressure"
-    ]
+    assert [alert.kind for alert in alerts_of(fault("supply_drop", size=0.75), COMPENSATING)[1]] == ["low_pressure"]
 
 
 @pytest.mark.parametrize(
@@ -207,9 +219,7 @@ def test_fewer_instruments_say_what_they_can_and_give_no_position(without, detai
 def test_uniformity_is_measured_modelled_priced_and_alerted():
     top = 'crops.c = { ky = 1, max_yield = 10, price = 100 }\nzones.main = { crop = "c", area = "2 ha" }'
     site = make_site(names="AB", top=top)
-    result, alerts = judged(
-        site, season(site, fault("tail_clog", size=0.4, lateral="B", until="5 d"), interval=30)[1]
-    )
+    result, alerts = judged(site, season(site, fault("tail_clog", size=0.4, lateral="B", until="5 d"), interval=30)[1])
     sound, clogged = result.zones[3:5]
     assert min(sound.measured_cu, sound.modelled_cu, sound.modelled_ru) > 0.97
     a, b = (run.flow_cumulative_lph for run in result.irrigations[8:10])

@@ -79,9 +79,7 @@ def test_a_reset_strays_and_a_gap_are_events_and_spoil_nothing():
         "stray_reading",
         "gap",
     }
-    assert sum(result.water["A"].values()) == pytest.approx(
-        farm.truth("A", farm.start + 7 * DAY).volume, abs=5
-    )
+    assert sum(result.water["A"].values()) == pytest.approx(farm.truth("A", farm.start + 7 * DAY).volume, abs=5)
     assert all(-1 < run.reduction_pct < 4 for run in result.irrigations if run.reduction_pct is not None)
 
 
@@ -89,9 +87,7 @@ def test_a_meter_alone_finds_irrigations_and_claims_no_reduction():
     _, samples = season(SITE, days=3, interval=600, skip_rest=False, irrigations=DAILY + 'duration = "3 h"')
     result, alerts = judged(SITE, [sample._replace(head=None, tail=None) for sample in samples])
     assert [round((run.end - run.start) / 3600) for run in result.irrigations] == [3, 3, 3]
-    assert sum(run.volume_l for run in result.irrigations) == pytest.approx(
-        samples[-1].meter - samples[0].meter
-    )
+    assert sum(run.volume_l for run in result.irrigations) == pytest.approx(samples[-1].meter - samples[0].meter)
     assert [run.flow_cumulative_lph for run in result.irrigations] == pytest.approx([405] * 3, rel=0.06)
     assert {run.reduction_pct for run in result.irrigations} == {None}
     assert not alerts
@@ -99,11 +95,7 @@ def test_a_meter_alone_finds_irrigations_and_claims_no_reduction():
 
 def test_instruments_on_different_buses_arrive_apart():
     _, samples = season(SITE, days=1)
-    apart = [
-        part
-        for s in samples
-        for part in (s._replace(meter=None), Sample(s.time - 0.3, "A", None, None, s.meter))
-    ]
+    apart = [part for s in samples for part in (s._replace(meter=None), Sample(s.time - 0.3, "A", None, None, s.meter))]
     (split,), (whole,) = judged(SITE, apart)[0].irrigations, judged(SITE, samples)[0].irrigations
     assert split.reduction_pct == pytest.approx(whole.reduction_pct, abs=0.2)
 
@@ -111,9 +103,7 @@ def test_instruments_on_different_buses_arrive_apart():
 def test_a_clock_that_is_set_back_does_not_blind_the_engine():
     _, samples = season(SITE, days=2)
     half = len(samples) // 2
-    result, alerts = judged(
-        SITE, [s._replace(time=s.time + 9 * DAY) for s in samples[:half]] + samples[half:]
-    )
+    result, alerts = judged(SITE, [s._replace(time=s.time + 9 * DAY) for s in samples[:half]] + samples[half:])
     assert (len(result.irrigations), alerts) == (2, [])
 
 
@@ -136,9 +126,7 @@ BASELINED = Engine(SITE)
 BASELINED.feed(season(SITE, days=3, interval=60)[1])
 LEVEL = st.none() | st.sampled_from([0.0, -5.0, 0.3, 1e9, -1e9]) | st.floats(0, 30)
 PHASES = st.lists(
-    st.tuples(
-        st.integers(1, 150), st.sampled_from([1, 20, 300, 5000]), LEVEL, LEVEL, st.none() | st.floats(-1, 1)
-    ),
+    st.tuples(st.integers(1, 150), st.sampled_from([1, 20, 300, 5000]), LEVEL, LEVEL, st.none() | st.floats(-1, 1)),
     max_size=5,
 )
 

@@ -65,9 +65,7 @@ def test_a_float32_total_too_coarse_for_2_litres_widens_the_timing():
     def float32(litres):
         return struct.unpack("f", struct.pack("f", litres / 1000))[0] * 1000
 
-    samples = [
-        Sample(1.8e9 + t, "A", 10.0, 8.8, float32(40482830 + t * 400 / 3600)) for t in range(0, 3600, 5)
-    ]
+    samples = [Sample(1.8e9 + t, "A", 10.0, 8.8, float32(40482830 + t * 400 / 3600)) for t in range(0, 3600, 5)]
     result, alerts = judged(SITE, samples)
     (run,) = result.irrigations
     assert (run.flow_timed_lph, run.flow_cumulative_lph) == pytest.approx((400, 400), rel=0.01)

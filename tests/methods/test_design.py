@@ -27,18 +27,12 @@ def test_the_closed_form_is_the_least_cost(ky, cv, exponent, rain):
 
 def test_rain_lowers_the_best_uniformity_and_running_costs_raise_it():
     dry = Design(0.63, 0.08, 1.63)
-    assert (
-        replace(dry, rain_share=0.5).optimal_cu()
-        < dry.optimal_cu()
-        < replace(dry, running_cost=2).optimal_cu()
-    )
+    assert replace(dry, rain_share=0.5).optimal_cu() < dry.optimal_cu() < replace(dry, running_cost=2).optimal_cu()
 
 
 @pytest.mark.parametrize("layout", ["rectangular", "triangular"])
 def test_overlap_keeps_all_the_water(layout):
-    assert sprinkler.overlap(CONE, 7, 11, layout).rates.mean() * 77 == pytest.approx(
-        math.pi * 1000 / 3, rel=0.002
-    )
+    assert sprinkler.overlap(CONE, 7, 11, layout).rates.mean() * 77 == pytest.approx(math.pi * 1000 / 3, rel=0.002)
 
 
 def test_a_triangular_layout_puts_the_next_row_between_the_heads():
@@ -49,9 +43,7 @@ def test_a_triangular_layout_puts_the_next_row_between_the_heads():
 def test_a_line_of_five_is_judged_between_the_middle_three():
     depths = sprinkler.overlap(CONE, 4, 0.5, "line")
     assert (depths.x[0], depths.x[-1]) == (-3.75, 3.75)
-    assert depths.rates[0, 0] == pytest.approx(
-        sum(max(0, 10 - abs(-3.75 - head)) for head in (-8, -4, 0, 4, 8))
-    )
+    assert depths.rates[0, 0] == pytest.approx(sum(max(0, 10 - abs(-3.75 - head)) for head in (-8, -4, 0, 4, 8)))
 
 
 def test_a_profile_is_never_negative_and_ends_at_its_throw():
@@ -81,17 +73,13 @@ def test_an_emitter_law_is_recovered(k, x):
 
 def test_the_fitted_tape_goes_into_a_site_file():
     options = ("--name", "t", "--spacing", "12 in", "--inner-diameter", "16 mm")
-    tape = make_site(
-        tape=dripwatch("fit-emitter", METHODS / "emitter-bench.csv", *options).stdout + "\n"
-    ).tape_of("A")
+    tape = make_site(tape=dripwatch("fit-emitter", METHODS / "emitter-bench.csv", *options).stdout + "\n").tape_of("A")
     assert (tape.k, tape.x, tape.spacing) == pytest.approx((0.437, 0.471, 0.3048), abs=0.005)
 
 
 def test_a_forecasts_range_holds_the_true_date_nine_times_in_ten():
     chance, times = random.Random(1), [3 * DAY * n for n in range(20)]
-    trends = [
-        forecast(times, [5 + 0.1 * t / DAY + chance.gauss(0, 0.5) for t in times], 20) for _ in range(300)
-    ]
+    trends = [forecast(times, [5 + 0.1 * t / DAY + chance.gauss(0, 0.5) for t in times], 20) for _ in range(300)]
     assert 0.85 <= np.mean([trend.earliest <= 150 * DAY <= trend.latest for trend in trends]) <= 0.97
 
 

@@ -40,15 +40,11 @@ def test_niu_table(tmp_path):
     )
     result = dripwatch_json(*arguments)
     found = list(result["laterals"].values())
-    assert [f["cu"] for f in found] == pytest.approx(
-        [0.976] * 2 + [0.566] * 5 + [0.781] * 2 + [0.755] * 2, abs=0.002
-    )
+    assert [f["cu"] for f in found] == pytest.approx([0.976] * 2 + [0.566] * 5 + [0.781] * 2 + [0.755] * 2, abs=0.002)
     assert [f["ur"] for f in found] == pytest.approx(
         [0.988, 0.988, 0.55, 0.55, 0.643, 0.63, 0.716, 0.803, 0.664, 0.779, 0.785], abs=0.002
     )
-    assert [f["eu"] for f in found] == pytest.approx(
-        [0.941] * 2 + [0.296] * 5 + [0.643] * 2 + [0.591] * 2, abs=0.008
-    )
+    assert [f["eu"] for f in found] == pytest.approx([0.941] * 2 + [0.296] * 5 + [0.643] * 2 + [0.591] * 2, abs=0.008)
     assert result["overall"]["verdict"] == "below_standard"
     assert "uniform but blocked" in result["warnings"][0]
     assert "........XXXXXXXX........." in dripwatch(*arguments).stdout
@@ -68,7 +64,5 @@ def test_zhu_nozzles():
     found = dripwatch_json("sprinkler", "nozzle", CONFIG / "methods/zhu-2018-nozzles.csv")["nozzles"]
     coefficients = [case["discharge_coefficient"] for case in found]
     assert coefficients == pytest.approx([0.91, 0.93, 0.95, 0.85, 0.9, 0.95, 0.774, 0.93, 0.95], abs=0.015)
-    one = dripwatch_json(
-        "sprinkler", "nozzle", "--diameter", "3.77 mm", "--pressure", "0.1 MPa", "--flow", "0.44 m3/h"
-    )
+    one = dripwatch_json("sprinkler", "nozzle", "--diameter", "3.77 mm", "--pressure", "0.1 MPa", "--flow", "0.44 m3/h")
     assert one["discharge_coefficient"] == pytest.approx(0.774, abs=0.001)

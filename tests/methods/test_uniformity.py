@@ -61,14 +61,9 @@ def test_the_coefficients_ignore_units_and_keep_their_order(values, factor):
 
 
 def test_the_rules_for_a_quarter_of_ten():
-    found = [
-        u.distribution_uniformity(range(1, 11), rule=rule) * 5.5
-        for rule in ("round", "ceil", "floor", "exact")
-    ]
+    found = [u.distribution_uniformity(range(1, 11), rule=rule) * 5.5 for rule in ("round", "ceil", "floor", "exact")]
     assert found == pytest.approx([1.5, 2, 1.5, 1.8])
-    assert u.emission_uniformity(range(1, 11), 0.1, per_plant=4, basis="minimum") == pytest.approx(
-        (1 - 0.0635) / 5.5
-    )
+    assert u.emission_uniformity(range(1, 11), 0.1, per_plant=4, basis="minimum") == pytest.approx((1 - 0.0635) / 5.5)
 
 
 def test_a_blank_is_not_zero_and_no_water_is_unknown():
@@ -84,11 +79,7 @@ def test_pivot_cans_count_by_their_radius(tmp_path):
 
 
 def test_a_single_lateral_test_is_overlapped(tmp_path):
-    rows = "".join(
-        f"{x},{y},{depth * y}\n" for y in (1, 50) for x, depth in ((-15, 1), (-5, 3), (5, 3), (15, 1))
-    )
+    rows = "".join(f"{x},{y},{depth * y}\n" for y in (1, 50) for x, depth in ((-15, 1), (-5, 3), (5, 3), (15, 1)))
     (tmp_path / "cans.csv").write_text("x_ft,y_ft,depth_in\n" + rows)
-    overall = dripwatch_json("uniformity", tmp_path / "cans.csv", "--overlap", "20 ft", "--y-min", "30 ft")[
-        "overall"
-    ]
+    overall = dripwatch_json("uniformity", tmp_path / "cans.csv", "--overlap", "20 ft", "--y-min", "30 ft")["overall"]
     assert (overall["samples"], overall["mean"], overall["cu"]) == (2, 200, 1)

@@ -33,22 +33,16 @@ def test_each_fault_moves_flow_and_loss_its_own_way(kind, flow, loss):
 
 
 def test_a_flush_removes_its_share_of_the_deposit_and_ageing_goes_on():
-    before, after = at_noon_before_and_after(
-        fault("clog", "1.5 h", size=0.2), fault("flush", "2 h", size=0.5)
-    )
+    before, after = at_noon_before_and_after(fault("clog", "1.5 h", size=0.2), fault("flush", "2 h", size=0.5))
     assert after.flow / before.flow == pytest.approx(0.905, abs=0.01)
-    farm = Farm(
-        make_site(), parse_scenario(CALM + DAILY.replace("1 d", "365 d") + fault("ageing", "0 s", size=0.1))
-    )
+    farm = Farm(make_site(), parse_scenario(CALM + DAILY.replace("1 d", "365 d") + fault("ageing", "0 s", size=0.1)))
     new, old = (farm.truth("A", farm.start + day * DAY + 6.5 * 3600).flow for day in (0, 365))
     assert old / new == pytest.approx(0.905, abs=0.01)
 
 
 def test_the_pipe_fills_and_drains():
     farm = Farm(make_site(), parse_scenario(CALM + DAILY))
-    filling, steady, draining, resting = (
-        farm.truth("A", farm.start + 6 * 3600 + s) for s in (20, 1800, 3630, 9000)
-    )
+    filling, steady, draining, resting = (farm.truth("A", farm.start + 6 * 3600 + s) for s in (20, 1800, 3630, 9000))
     assert (filling.tail, draining.flow, resting.head) == (0, 0, 0)
     assert filling.flow > steady.flow
     assert 0 < draining.head < steady.head
@@ -56,9 +50,7 @@ def test_the_pipe_fills_and_drains():
 
 
 def test_a_seed_repeats_its_season():
-    one, same, other = (
-        season(make_site(), days=1, interval=60, top=f"seed = {seed}")[1] for seed in (1, 1, 2)
-    )
+    one, same, other = (season(make_site(), days=1, interval=60, top=f"seed = {seed}")[1] for seed in (1, 1, 2))
     assert one == same != other
 
 
@@ -113,10 +105,7 @@ def test_simulate_serves_a_site_where_it_says(tmp_path):
 
 def test_a_written_season_replays_to_its_faults(tmp_path):
     site, log = CONFIG / "simulated/site.toml", tmp_path / "log.csv.gz"
-    assert (
-        dripwatch("simulate", site, "--scenario", CONFIG / "simulated/season.toml", "--log", log).returncode
-        == 0
-    )
+    assert dripwatch("simulate", site, "--scenario", CONFIG / "simulated/season.toml", "--log", log).returncode == 0
     result = dripwatch_json("replay", site, log)
     (leak,) = result["alerts"]
     assert (leak["lateral"], leak["kind"], leak["raised_at"][:13], leak["raised_at"][-6:]) == (

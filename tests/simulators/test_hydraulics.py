@@ -17,19 +17,14 @@ def solved_by_epanet(pipe, head, folder):
     ]
     lines += [
         "[PIPES]",
-        *(
-            f"P{n} J{n - 1} J{n} {pipe.length / count} {pipe.diameter * 1000} 0.0015"
-            for n in range(1, count + 1)
-        ),
+        *(f"P{n} J{n - 1} J{n} {pipe.length / count} {pipe.diameter * 1000} 0.0015" for n in range(1, count + 1)),
     ]
     lines += [
         "[EMITTERS]",
         *(f"J{n + 1} {(k + pipe.leaks.get(n, 0)) / 1000}" for n, k in enumerate(pipe.emitters)),
     ]
     lines += ["[OPTIONS]", "UNITS CMH", "HEADLOSS D-W", f"EMITTER EXPONENT {pipe.x}", "ACCURACY 1e-5"]
-    (folder / "lateral.inp").write_text(
-        "\n".join([*lines, f"VISCOSITY {viscosity(pipe.celsius) / 1.022e-6}", "[END]"])
-    )
+    (folder / "lateral.inp").write_text("\n".join([*lines, f"VISCOSITY {viscosity(pipe.celsius) / 1.022e-6}", "[END]"]))
     project = en.createproject()
     en.open(project, str(folder / "lateral.inp"), str(folder / "lateral.rpt"), "")
     en.openH(project)
@@ -56,6 +51,4 @@ def test_flow_and_head_loss_are_within_2_percent_of_epanet(tmp_path, length, cou
     chance = random.Random(count)
     pipe = Pipe(length, 0.016, fall, [k * chance.gauss(1, 0.03) for _ in range(count)], x, leaks=leaks)
     ours = pipe.solve(head)
-    assert (ours.flow, head + fall - ours.tail) == pytest.approx(
-        solved_by_epanet(pipe, head, tmp_path), rel=0.02
-    )
+    assert (ours.flow, head + fall - ours.tail) == pytest.approx(solved_by_epanet(pipe, head, tmp_path), rel=0.02)

@@ -20,9 +20,7 @@ class Bench:
         self.simulator, self.reader = simulator, reader
 
     def poll(self):
-        return {
-            f"{r.device}.{r.point}": r.quality if r.value is None else r.value for r in self.reader.cycle()
-        }
+        return {f"{r.device}.{r.point}": r.quality if r.value is None else r.value for r in self.reader.cycle()}
 
     def poll_until_good(self):
         def attempt():

@@ -13,8 +13,8 @@ import msgspec
 
 from analytics.engine import Engine
 from analytics.replay import Replayed
-from analytics.store.records import Records
 from analytics.store import tables
+from analytics.store.records import Records
 from analytics.worker.intake import Ledger
 from daq.gateway import Gateway
 from daq.spool import Spool
@@ -124,8 +124,7 @@ class Farmyard:
 def audited_cycles(site):
     with closing(sqlite3.connect(site.data_file("queue.db"))) as queue:
         return [
-            msgspec.json.decode(zlib.decompress(blob), type=Cycle)
-            for (blob,) in queue.execute("SELECT * FROM audit")
+            msgspec.json.decode(zlib.decompress(blob), type=Cycle) for (blob,) in queue.execute("SELECT * FROM audit")
         ]
 
 
@@ -153,17 +152,14 @@ def run(folder, seed, count):
         db = yard.records.db
         outcome = Outcome(
             done,
-            sorted(
-                (round(r.time * 1e6), r.device, r.point, r.value) for cycle in cycles for r in cycle.readings
-            ),
+            sorted((round(r.time * 1e6), r.device, r.point, r.value) for cycle in cycles for r in cycle.readings),
             sorted(
                 db.execute(
                     "SELECT time_us, device, points.point, value FROM readings JOIN points ON id = readings.point"
                 )
             ),
             sorted(
-                (r["time"], r["device"], r["point"], r["value"])
-                for r in yard.influxdb.query("SELECT * FROM reading")
+                (r["time"], r["device"], r["point"], r["value"]) for r in yard.influxdb.query("SELECT * FROM reading")
             ),
             tables.get_json(db, "ledger", Ledger).counts.readings,
             sorted(yard.records.alerts(), key=lambda alert: alert.id),

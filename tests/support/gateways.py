@@ -16,9 +16,7 @@ def cycles(site, samples):
         for sample in group:
             for role, point in site.laterals[sample.lateral].instruments.items():
                 value, unit = getattr(sample, role), "L" if role == "meter" else "m"
-                readings.append(
-                    Reading(*point.split("."), time, value, unit, "no_reply" if value is None else "good")
-                )
+                readings.append(Reading(*point.split("."), time, value, unit, "no_reply" if value is None else "good"))
         yield Cycle("bus", time, readings)
 
 

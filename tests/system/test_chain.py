@@ -18,7 +18,7 @@ irrigations = [{ duration = "1 h", filled = true }]
 
 
 def test_from_a_gauge_to_influxdb_and_an_alert(tmp_path, mosquitto, influxdb):
-    top = f'mqtt.url = "{mosquitto.url}"\ninfluxdb = {{ url = "{influxdb.url}", database = "farm" }}\nanalysis.timing_volume = "2 L"'
+    top = f'mqtt.url = "{mosquitto.url}"\ninfluxdb = {{ url = "{influxdb.url}", database = "farm" }}'
     site = write_site(tmp_path, names=["sound", "leaky", "clogged"], top=top, port="tty")
     with (
         Simulator(site, parse_scenario(SCENARIO)) as simulator,
@@ -32,9 +32,7 @@ def test_from_a_gauge_to_influxdb_and_an_alert(tmp_path, mosquitto, influxdb):
         )
         simulator.inject("leaky", "leak", 0.2, 40)
         simulator.inject("clogged", "clog", 0.3)
-        wait_for(
-            lambda: len({alert["id"] for alert in subscriber.payloads("/alerts/")}) >= 2, "two alerts", 240
-        )
+        wait_for(lambda: len({alert["id"] for alert in subscriber.payloads("/alerts/")}) >= 2, "two alerts", 240)
         query = "SELECT * FROM lateral WHERE lateral = 'sound' AND flow_timed_lph > 0"
         result = wait_for(lambda: influxdb.query(query), "a timed flow")[-1]
         truth = simulator.truth("sound")

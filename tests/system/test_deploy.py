@@ -20,9 +20,7 @@ DEPLOY = ROOT / "deploy"
 
 def test_the_unit_passes_systemd_analyze(tmp_path):
     unit = (DEPLOY / "systemd/dripwatch@.service").read_text()
-    (tmp_path / "dripwatch@.service").write_text(
-        unit.replace("/opt/dripwatch/venv/bin/dripwatch", "/bin/true")
-    )
+    (tmp_path / "dripwatch@.service").write_text(unit.replace("/opt/dripwatch/venv/bin/dripwatch", "/bin/true"))
     done = subprocess.run(
         [need("systemd-analyze", "systemd"), "verify", "--man=no", tmp_path / "dripwatch@run.service"],
         capture_output=True,
@@ -42,12 +40,7 @@ def test_the_scripts_pass_shellcheck():
 
 def test_compose_mounts_files_that_exist_and_listens_on_loopback():
     services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"].values()
-    assert all(
-        (DEPLOY / v.split(":")[0]).exists()
-        for s in services
-        for v in s.get("volumes", [])
-        if v.startswith(".")
-    )
+    assert all((DEPLOY / v.split(":")[0]).exists() for s in services for v in s.get("volumes", []) if v.startswith("."))
     assert all(port.startswith("127.0.0.1:") for service in services for port in service.get("ports", []))
 
 
@@ -66,9 +59,7 @@ class ShippedMosquitto(Mosquitto):
             issued.cert_chain_pems[0].write_to_path(folder / f"certs/{name}.crt")
             issued.private_key_pem.write_to_path(folder / f"certs/{name}.key")
         (folder / "passwords").write_text(
-            "".join(
-                f"{user}:{user * 2}\n" for user in ("farm", "other", "dripwatch-worker", "dripwatch-viewer")
-            )
+            "".join(f"{user}:{user * 2}\n" for user in ("farm", "other", "dripwatch-worker", "dripwatch-viewer"))
         )
         subprocess.run([need("mosquitto_passwd", "mosquitto"), "-U", folder / "passwords"], check=True)
         (folder / "acl").write_text((DEPLOY / "mosquitto/acl").read_text())
@@ -108,13 +99,9 @@ def test_the_chain_works_over_tls_and_one_gateway_cannot_speak_for_another(tmp_p
                 lambda: any(cycle["first"] > 1 for cycle in viewer.payloads("farm/readings/bus")),
                 "a receipt to count",
             )
-        assert [topic for topic, payload in viewer.messages if payload == 1] == [
-            "dripwatch/other/readings/own"
-        ]
+        assert [topic for topic, payload in viewer.messages if payload == 1] == ["dripwatch/other/readings/own"]
         assert other.messages == []
-        wrong = write_site(
-            tmp_path / "x", top=broker.table("farm").replace("farmfarm", "hunter2"), port="tty"
-        )
+        wrong = write_site(tmp_path / "x", top=broker.table("farm").replace("farmfarm", "hunter2"), port="tty")
         with running(tmp_path / "x.log", "acquire", wrong):
             wait_for(lambda: "check username and password" in (tmp_path / "x.log").read_text())
     assert not any(re.search("hunter2|farmfarm", log.read_text()) for log in tmp_path.glob("*.log"))
@@ -126,9 +113,7 @@ def test_client_certificates_and_an_untrusted_broker(tmp_path):
         def finding(table):
             return re.search(r"broker +(.*)", dripwatch("doctor", write_site(tmp_path, top=table)).stdout)[1]
 
-        certificate = (
-            f', cert_file = "{broker.folder}/certs/farm.crt", key_file = "{broker.folder}/certs/farm.key"'
-        )
+        certificate = f', cert_file = "{broker.folder}/certs/farm.crt", key_file = "{broker.folder}/certs/farm.key"'
         assert finding(broker.table(more=certificate)).startswith("ok")
         assert finding(broker.table()).startswith("fail")
         assert "certificate is not trusted" in finding(f'mqtt.url = "mqtts://127.0.0.1:{broker.port}"')

@@ -25,13 +25,9 @@ def from_a_wheel(folder):
 def test_demo_and_evaluate_work_once_installed(tmp_path, source):
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
     subprocess.run([tmp_path / "venv/bin/pip", "install", "-q", "--no-deps", source(tmp_path)], check=True)
-    (next(tmp_path.glob("venv/lib/*/site-packages")) / "borrowed.pth").write_text(
-        sysconfig.get_path("purelib")
-    )
+    (next(tmp_path.glob("venv/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     program, here = tmp_path / "venv/bin/dripwatch", {"cwd": tmp_path, "text": True}
-    where = subprocess.check_output(
-        [tmp_path / "venv/bin/python", "-c", "import daq; print(daq.__file__)"], **here
-    )
+    where = subprocess.check_output([tmp_path / "venv/bin/python", "-c", "import daq; print(daq.__file__)"], **here)
     assert where.startswith(str(tmp_path))
     table = subprocess.check_output(
         [program, "evaluate", CONFIG / "wu-2009/site.toml", CONFIG / "wu-2009/sheet.csv"], **here

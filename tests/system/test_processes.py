@@ -53,9 +53,7 @@ def test_sighup_reloads_a_good_file_and_outlives_a_bad_one(tmp_path, mosquitto):
             seen = len(subscriber.payloads("/readings/"))
             return wait_for(lambda: subscriber.payloads("/readings/")[seen:])[-1]
 
-        with running(
-            log, "acquire", site, env=os.environ | {"NOTIFY_SOCKET": str(tmp_path / "n")}
-        ) as process:
+        with running(log, "acquire", site, env=os.environ | {"NOTIFY_SOCKET": str(tmp_path / "n")}) as process:
             assert (notify.recv(99), notify.recv(99)) == (b"READY=1", b"WATCHDOG=1")
             notify.close()
             site.write_text("name = ")
@@ -66,13 +64,14 @@ def test_sighup_reloads_a_good_file_and_outlives_a_bad_one(tmp_path, mosquitto):
             process.send_signal(signal.SIGHUP)
             wait_for(lambda: len(next_cycle()["readings"]) == 6)
             process.kill()
-            wait_for(
-                lambda: subscriber.payloads("/status/gateway")[-1]["state"] == "offline", "the last will"
-            )
+            wait_for(lambda: subscriber.payloads("/status/gateway")[-1]["state"] == "offline", "the last will")
 
 
 def test_acquire_loads_no_analytics_or_web_library():
-    code = "import sys, dripwatch.cli, dripwatch.commands.acquire, dripwatch.process, dripwatch.wiring, daq.gateway; print(*sys.modules)"
+    code = (
+        "import sys, dripwatch.cli, dripwatch.commands.acquire, "
+        "dripwatch.process, dripwatch.wiring, daq.gateway; print(*sys.modules)"
+    )
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "pymodbus" in loaded
     assert not loaded & {
@@ -108,9 +107,7 @@ def test_one_worker_takes_several_sites(tmp_path, mosquitto):
         for name in ("east", "west")
     ]
     with Subscriber(mosquitto.port) as subscriber, running(tmp_path / "log", "analyze", *sites):
-        assert wait_for(
-            lambda: subscriber.payloads("east/laterals/A") and subscriber.payloads("west/laterals/A")
-        )
+        assert wait_for(lambda: subscriber.payloads("east/laterals/A") and subscriber.payloads("west/laterals/A"))
     assert "name of its own" in dripwatch("analyze", sites[0], sites[0]).stderr
 
 

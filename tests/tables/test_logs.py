@@ -25,9 +25,7 @@ def read(tmp_path, text, lateral=None, **options):
         seen[:] = samples
         return Replayed()
 
-    return seen, replay_log(
-        lambda: Log(tmp_path / "log.csv", SITE, TableOptions(**options), lateral), run
-    ).warnings
+    return seen, replay_log(lambda: Log(tmp_path / "log.csv", SITE, TableOptions(**options), lateral), run).warnings
 
 
 def parse(text):
@@ -59,9 +57,7 @@ def test_the_usual_spellings_of_a_time(text):
     assert parse(text) == NOON
 
 
-@pytest.mark.parametrize(
-    "text", ["14:30", "June", "2026-13-01", "2026-06-21 25:00", "21 Jun 2026 14:30 CST", "12"]
-)
+@pytest.mark.parametrize("text", ["14:30", "June", "2026-13-01", "2026-06-21 25:00", "21 Jun 2026 14:30 CST", "12"])
 def test_part_of_a_time_is_not_guessed_at(text):
     with pytest.raises(InputError):
         parse(text)
@@ -124,7 +120,8 @@ def test_a_campbell_toa5_file(tmp_path):
 
 
 def test_a_hobo_export_takes_its_zone_from_the_header(tmp_path):
-    text = """\ufeff"Plot Title: x"\n"#","Date Time, GMT-08:00","Pres, psi (LGR S/N: 1, SEN S/N: 1)","Stopped (LGR S/N: 1)"
+    text = """\ufeff"Plot Title: x"
+"#","Date Time, GMT-08:00","Pres, psi (LGR S/N: 1, SEN S/N: 1)","Stopped (LGR S/N: 1)"
 1,06/21/26 04:30:00 AM,10,Logged\n"""
     (sample,), _ = read(tmp_path, text, "A", columns={"head": "Pres"})
     assert sample == (NOON, "A", pytest.approx(7.031, abs=1e-3), None, None)

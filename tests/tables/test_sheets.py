@@ -40,7 +40,8 @@ def read(tmp_path, content, **options):
         "lateral,head,tail,volume,time (s)\n,m,m,L,\nA,10.5,9.25,2,18.5\n",
         "毛管编号,首部压力（米）,末端压力/m,水量（升）,历时（秒）\nA,１０.５,9.25,2,18.5\n".encode("gbk"),
         "lateral,head (psi),tail (ft),volume (gal),duration (min)\nA,14.9345,30.3478,0.528344,0.308333\n",
-        "lateral,head (m),tail (m),start reading (m3),end reading (m3),duration (s)\nA,10.5,9.25,12.3450,12.3470,18.5\n",
+        "lateral,head (m),tail (m),start reading (m3),end reading (m3),duration (s)\n"
+        "A,10.5,9.25,12.3450,12.3470,18.5\n",
     ],
 )
 def test_ordinary_variants_read_the_same(tmp_path, content):

@@ -12,9 +12,7 @@ from dripcore.tables.survey import read_survey
 def read(tmp_path, text):
     (tmp_path / "survey.csv").write_text(text, encoding="utf-8")
     survey = read_survey(tmp_path / "survey.csv", TableOptions())
-    return {
-        name: [None if math.isnan(v) else round(v, 6) for v in row] for name, row in survey.laterals.items()
-    }
+    return {name: [None if math.isnan(v) else round(v, 6) for v in row] for name, row in survey.laterals.items()}
 
 
 @pytest.mark.parametrize(
@@ -67,10 +65,6 @@ def test_bad_surveys_name_the_cause(tmp_path, text, said):
 )
 def test_any_text_gives_samples_or_a_named_error(tmp_path, header, body):
     try:
-        assert any(
-            value is not None and value >= 0
-            for row in read(tmp_path, header + body).values()
-            for value in row
-        )
+        assert any(value is not None and value >= 0 for row in read(tmp_path, header + body).values() for value in row)
     except InputError as error:
         assert "survey.csv" in str(error)

@@ -39,9 +39,10 @@ def test_lists_are_paged(client):
             break
         reply = client.get(reply.links["next"]["url"])
     assert (names, reply.headers["X-Total-Count"]) == (["A", "B", ODD], "3")
-    assert [
-        run["start"][:10] for run in client.get("/api/v1/irrigations?lateral=A&limit=2&offset=1").json()
-    ] == ["2026-06-05", "2026-06-04"]
+    assert [run["start"][:10] for run in client.get("/api/v1/irrigations?lateral=A&limit=2&offset=1").json()] == [
+        "2026-06-05",
+        "2026-06-04",
+    ]
 
 
 def test_an_alert_has_the_public_shape_in_the_asked_language(client):
@@ -71,9 +72,7 @@ def test_every_documented_route_that_reads_answers(client):
     readable = [path for path, methods in paths.items() if "get" in methods and not path.endswith("changes")]
     assert len(readable) >= 15
     for path in readable:
-        assert client.get(path.format(name="A", what="zones"), params={"lateral": "A"}).status_code == 200, (
-            path
-        )
+        assert client.get(path.format(name="A", what="zones"), params={"lateral": "A"}).status_code == 200, path
     assert "/api/v1/demo/faults" not in paths
 
 
@@ -82,10 +81,7 @@ def test_metrics_leave_out_old_values_and_escape_names(client):
     assert 'dripwatch_open_alerts{site="farm"} 1.0' in text
     assert 'lateral="a/\\"b\\" <i>"' in text
     assert "lateral_head_metres" not in text
-    assert all(
-        re.fullmatch(r'# TYPE \w+ \w+|\w+\{(\w+="([^"\\]|\\.)*",?)+\} \S+', line)
-        for line in text.splitlines()
-    )
+    assert all(re.fullmatch(r'# TYPE \w+ \w+|\w+\{(\w+="([^"\\]|\\.)*",?)+\} \S+', line) for line in text.splitlines())
     assert client.get("/healthz").json() == {"status": "ok", "worker": False}
 
 
@@ -128,9 +124,7 @@ def test_a_bad_upload_or_field_test_is_told_why(client):
 
 
 def test_a_password_guards_everything_but_the_health_check(tmp_path):
-    with serving(
-        make_site(tmp_path, top='dashboard = { listen = "127.0.0.1:0", password = "密码" }')
-    ) as client:
+    with serving(make_site(tmp_path, top='dashboard = { listen = "127.0.0.1:0", password = "密码" }')) as client:
         assert [client.get(path).status_code for path in ("/", "/metrics", "/api/v1/alerts", "/healthz")] == [
             401,
             401,

@@ -44,9 +44,7 @@ def fits(page):
 
 @pytest.fixture
 def dashboard(tmp_path):
-    site = make_site(
-        tmp_path, names=["A", MARKUP], top='dashboard.listen = "127.0.0.1:0"\ntimezone = "Asia/Shanghai"'
-    )
+    site = make_site(tmp_path, names=["A", MARKUP], top='dashboard.listen = "127.0.0.1:0"\ntimezone = "Asia/Shanghai"')
     import_samples(site, season(site, fault("leak", lateral=MARKUP), interval=60)[1])
     with WebServer(site) as server:
         yield server.url

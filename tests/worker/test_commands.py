@@ -19,9 +19,7 @@ SEASON = (
     + fault("ageing", "0 s", lateral="old", size=0.4)
     + fault("leak", "50 d", lateral=FORMULA)
 )
-SEASON += fault("clog", "20 d", lateral="flushed", size=0.15) + fault(
-    "flush", "41 d", lateral="flushed", size=1
-)
+SEASON += fault("clog", "20 d", lateral="flushed", size=0.15) + fault("flush", "41 d", lateral="flushed", size=1)
 
 
 @pytest.fixture(scope="module")
@@ -62,9 +60,7 @@ def test_ageing_forecasts_the_date_and_counts_field_sheets(site):
         dripwatch_json("evaluate", site, sheet, "--store")
     found = dripwatch_json("ageing", site, "--plot", site.parent / "plot.svg")
     old, flushed, _ = found["laterals"]
-    earliest, likely, latest = (
-        datetime.fromisoformat(old[key]) for key in ("earliest_at", "passes_at", "latest_at")
-    )
+    earliest, likely, latest = (datetime.fromisoformat(old[key]) for key in ("earliest_at", "passes_at", "latest_at"))
     assert earliest < likely < latest
     assert abs(likely - datetime.fromisoformat("2026-11-28T00:00Z")) < timedelta(days=15)
     assert (flushed["results"], flushed["passes_at"], old["flushing_lph"]) == (
@@ -81,9 +77,7 @@ def test_ageing_forecasts_the_date_and_counts_field_sheets(site):
 
 
 def test_a_logged_flush_shows_what_it_recovered(site):
-    (work,) = dripwatch_json("upkeep", site, "--flush", "flushed", "--at", "2026-07-12", "--note", "acid")[
-        "upkeep"
-    ]
+    (work,) = dripwatch_json("upkeep", site, "--flush", "flushed", "--at", "2026-07-12", "--note", "acid")["upkeep"]
     assert (work["recovered_points"], work["note"]) == (pytest.approx(14.8, abs=1), "acid")
     assert 'did you mean "old"' in dripwatch("upkeep", site, "--repair", "olld").stderr
 
@@ -93,12 +87,10 @@ def test_a_baseline_is_shown_set_and_relearned(site):
         return dripwatch_json("baseline", site, "old", *options)["laterals"]["old"]["baseline"]
 
     assert (baseline()["source"], baseline()["emitter_factor"]) == ("learned", pytest.approx(1, abs=0.015))
-    assert baseline("--head", "10 m", "--tail", "9 m", "--flow", "370 L/h")[
-        "emitter_factor"
-    ] == pytest.approx(0.89, abs=0.01)
-    assert (
-        "check the units" in dripwatch("baseline", site, "old", "--head", "10 m", "--flow", "370 gpm").stderr
+    assert baseline("--head", "10 m", "--tail", "9 m", "--flow", "370 L/h")["emitter_factor"] == pytest.approx(
+        0.89, abs=0.01
     )
+    assert "check the units" in dripwatch("baseline", site, "old", "--head", "10 m", "--flow", "370 gpm").stderr
     assert baseline("--relearn") is None
     assert "learning, 0 of 3" in dripwatch("baseline", site).stdout
 
@@ -123,9 +115,7 @@ def test_an_export_keeps_a_name_from_running_as_a_formula(site, what):
 
 def test_a_backup_opens_as_the_site_it_was(site, tmp_path):
     assert dripwatch("backup", site, tmp_path / "copy").returncode == 0
-    assert dripwatch_json("alerts", tmp_path / "copy/site.toml", "--all") == dripwatch_json(
-        "alerts", site, "--all"
-    )
+    assert dripwatch_json("alerts", tmp_path / "copy/site.toml", "--all") == dripwatch_json("alerts", site, "--all")
     assert "overwrites nothing" in dripwatch("backup", site, tmp_path / "copy").stderr
 
 

@@ -36,11 +36,7 @@ def writing(site, messages):
 
 
 def hundred(site):
-    return [
-        sealed(
-            site, Cycle("bus", NOW, [Reading("d", "p", NOW + n + 0.000123, float(n)) for n in range(100)]), 1
-        )
-    ]
+    return [sealed(site, Cycle("bus", NOW, [Reading("d", "p", NOW + n + 0.000123, float(n)) for n in range(100)]), 1)]
 
 
 def test_results_and_awkward_names_arrive_whole_by_the_1x_route(tmp_path, influxdb):
@@ -67,9 +63,7 @@ def test_the_v2_route_with_a_token(tmp_path, victoria_metrics):
         "/api/v2/write?org=o&bucket=b&precision=ns",
         "Token t",
     )
-    (series,) = wait_for(
-        lambda: [s for s in victoria_metrics.export("reading_value") if len(s["values"]) == 100]
-    )
+    (series,) = wait_for(lambda: [s for s in victoria_metrics.export("reading_value") if len(s["values"]) == 100])
     assert (series["metric"]["site"], series["values"], series["timestamps"][1]) == (
         "farm",
         list(range(100)),
@@ -99,9 +93,7 @@ def test_one_rejected_point_is_set_aside_and_a_large_batch_is_halved(tmp_path, i
         )
         with writing(site, hundred(site)) as (_, drained):
             drained()
-    assert [row["value"] for row in influxdb.query("SELECT * FROM reading")] == [
-        n for n in range(100) if n != 42
-    ]
+    assert [row["value"] for row in influxdb.query("SELECT * FROM reading")] == [n for n in range(100) if n != 42]
     assert site.data_file("rejected.lp").read_text().count("value=") == 1
 
 
@@ -123,9 +115,7 @@ def test_tls_and_passwords(tmp_path):
 
         def refusal(keys):
             try:
-                return InfluxClient(site_for(tmp_path, url, f'database = "farm", {keys}').influxdb).write(
-                    b"m v=1"
-                )
+                return InfluxClient(site_for(tmp_path, url, f'database = "farm", {keys}').influxdb).write(b"m v=1")
             except WriteError as error:
                 return str(error)
 

@@ -119,9 +119,7 @@ SOUND = sealed(make_site(), one_reading(), 1)[1]
 def test_any_message_is_taken_waited_on_or_set_aside(noise, at, key, value):
     processor, document = in_memory(make_site(port="tty")), json.loads(SOUND)
     (document if key in document else document["readings"][0])[key] = value
-    processor.take_messages(
-        [("t", json.dumps(document).encode() if key else SOUND[:at] + noise + SOUND[at:])], NOW
-    )
+    processor.take_messages([("t", json.dumps(document).encode() if key else SOUND[:at] + noise + SOUND[at:])], NOW)
     assert processor.ledger.streams or sum(processor.ledger.counts.set_aside.values()) == 1
 
 
@@ -147,10 +145,6 @@ def test_old_readings_are_rolled_up_into_hours(tmp_path):
         while table.expire(site.storage, NOW + 999 * DAY, site.laterals, disk_is_low=False):
             pass
         old = [sample.head for sample in samples if sample.time < samples[-1].time - DAY]
-        rolled = processor.db.execute(
-            "SELECT sum(count), sum(total), max(high) FROM hourly WHERE point = 1"
-        ).fetchone()
+        rolled = processor.db.execute("SELECT sum(count), sum(total), max(high) FROM hourly WHERE point = 1").fetchone()
         assert rolled == pytest.approx((len(old), sum(old), max(old)))
-        assert processor.db.execute("SELECT count(*) FROM readings").fetchone()[0] == 3 * (
-            len(samples) - len(old)
-        )
+        assert processor.db.execute("SELECT count(*) FROM readings").fetchone()[0] == 3 * (len(samples) - len(old))

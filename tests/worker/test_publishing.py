@@ -36,9 +36,7 @@ def retained_alerts(mosquitto):
         return [(topic.split("/")[3], alert["kind"]) for topic, alert in late.messages[:-1]]
 
 
-def test_open_alerts_are_retained_survive_a_forgetful_broker_and_are_not_repeated_by_a_restart(
-    site, mosquitto
-):
+def test_open_alerts_are_retained_survive_a_forgetful_broker_and_are_not_repeated_by_a_restart(site, mosquitto):
     with Subscriber(mosquitto.port) as subscriber:
         with Worker(site, site.mqtt):
             wait_for(lambda: any(alert["cleared_at"] for alert in subscriber.payloads("/alerts/B/")))
@@ -68,14 +66,8 @@ def test_a_silent_gateway_and_a_full_disk_raise_alerts_for_the_site(tmp_path, mo
     top = f'mqtt.url = "{mosquitto.url}"\nanalysis.gateway_silent_after = "1 s"\nstorage.min_free_mb = 999999999'
     site = make_site(tmp_path, port="tty", top=top)
     with Subscriber(mosquitto.port) as subscriber, Worker(site, site.mqtt):
-        wait_for(
-            lambda: (
-                {alert["detail"] for alert in subscriber.payloads("/alerts/site/")} == {"gateway", "storage"}
-            )
-        )
-        subscriber.client.publish(
-            "dripwatch/farm/readings/bus", stream_of(site, season(site, days=1)[1][:1])[0][1], 1
-        )
+        wait_for(lambda: {alert["detail"] for alert in subscriber.payloads("/alerts/site/")} == {"gateway", "storage"})
+        subscriber.client.publish("dripwatch/farm/readings/bus", stream_of(site, season(site, days=1)[1][:1])[0][1], 1)
         wait_for(lambda: subscriber.payloads("/receipts")[-1]["streams"])
     with Records(site) as records:
         assert "MB free" in next(alert for alert in records.alerts() if alert.detail == "storage").message

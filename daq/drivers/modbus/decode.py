@@ -21,9 +21,7 @@ def number_reader(kind: RegisterType, order: ByteOrder, offset: int = 0) -> Call
     words = range(register_count(kind))
     within = (1, 0) if order in ("BADC", "DCBA") else (0, 1)
     places = [
-        offset + 2 * word + byte
-        for word in (words[::-1] if order in ("CDAB", "DCBA") else words)
-        for byte in within
+        offset + 2 * word + byte for word in (words[::-1] if order in ("CDAB", "DCBA") else words) for byte in within
     ]
     pick = itemgetter(*places)
     if kind.startswith("bcd"):
@@ -47,9 +45,7 @@ def find(requests: list[Span], span: Span) -> int:
 def point_reader(point: Point, requests: list[Span]) -> Callable[[Replies], float]:
     """Everything about a point is worked out here, once, so that a poll only runs the result."""
 
-    def register(
-        address: int, kind: RegisterType = "uint16", order: ByteOrder = "ABCD"
-    ) -> Callable[[Replies], float]:
+    def register(address: int, kind: RegisterType = "uint16", order: ByteOrder = "ABCD") -> Callable[[Replies], float]:
         index = find(requests, Span(point.table, address, register_count(kind)))
         read = number_reader(kind, order, 2 * (address - requests[index].first))
 
@@ -67,11 +63,7 @@ def point_reader(point: Point, requests: list[Span]) -> Callable[[Replies], floa
     terms = [(register(term.address, term.type, point.order), term.scale) for term in point.plus]
     status, unit_code = (register(part.address) if part else None for part in (point.status, point.unit_code))
     exponent = register(point.exponent.address, "int16") if point.exponent else None
-    by_code = (
-        {code: converter(point, unit) for code, unit in point.unit_code.codes.items()}
-        if point.unit_code
-        else {}
-    )
+    by_code = {code: converter(point, unit) for code, unit in point.unit_code.codes.items()} if point.unit_code else {}
 
     def composite(replies: Replies) -> float:
         if status and point.status:

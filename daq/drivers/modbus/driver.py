@@ -20,9 +20,7 @@ def request_for(bus: Bus, unit: int, span: Span) -> Request:
 
 
 def ask(transport: Transport, request: Request) -> bytes:
-    return transport.exchange(
-        request.frame(next(_transactions) % 65535 + 1), request.parse, request.reply_bytes
-    )
+    return transport.exchange(request.frame(next(_transactions) % 65535 + 1), request.parse, request.reply_bytes)
 
 
 class ModbusDriver(Driver):
@@ -35,9 +33,7 @@ class ModbusDriver(Driver):
 
     def _use(self, spans: list[Span]) -> None:
         self._spans = spans
-        self._requests = [
-            request_for(self.transport.bus, int(self.device.address or 0), span) for span in spans
-        ]
+        self._requests = [request_for(self.transport.bus, int(self.device.address or 0), span) for span in spans]
         self._points = [
             (
                 name,
@@ -50,22 +46,32 @@ class ModbusDriver(Driver):
 
     def read(self) -> list[Reading]:
         replies: Replies = []
-        times = []
-        for request in self._requests:
+        times: list[float] = []
+        for span, request in zip(self._spans, self._requests, strict=True):
             try:
                 replies.append(ask(self.transport, request))
             except PollError as error:
-                if error.quality in UNANSWERED and not replies:
-                    raise
-                if (
-                    error.quality in ("illegal_address", "illegal_value")
-                    and self._spans[len(replies)] not in self._needed
-                ):
-                    # Too long for it, or one point is wrong: ask for each alone, so that the others are not lost.
+                if error.quality in UNANSWERED:
+                    return self._give_up(span, error.quality, replies, times)
+                if error.quality in ("illegal_address", "illegal_value") and span not in self._needed:
+                    # Too long for it, or one point is wrong: ask for each alone, so as not to lose the others.
                     self._use(self._needed)
                     return self.read()
                 replies.append(error.quality)
             times.append(self.now())
+        return self._decode(replies, times)
+
+    def _give_up(self, span: Span, quality: str, replies: Replies, times: list[float]) -> list[Reading]:
+        """Ask no more this cycle: the reply may yet come, and look like the next one's.
+
+        The request goes last from now on, so that if the device always ignores it, it hides no other.
+        """
+        unasked = len(self._spans) - len(replies)
+        readings = self._decode([*replies, *[quality] * unasked], times + [self.now()] * unasked)
+        self._use(sorted(self._spans, key=lambda other: other == span))
+        return readings
+
+    def _decode(self, replies: Replies, times: list[float]) -> list[Reading]:
         readings = []
         for name, read, index, unit in self._points:
             try:

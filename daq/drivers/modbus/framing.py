@@ -27,9 +27,7 @@ class Request:
         self._unit, self._function, self._size = unit, _FUNCTIONS[table], 2 * count
         self._pdu = struct.pack(">BHH", self._function, first, count)
         self._transaction = 0
-        self._fixed = (
-            None if framing == "tcp" else (_ASCII if framing == "ascii" else _RTU).encode(self._pdu, unit, 0)
-        )
+        self._fixed = None if framing == "tcp" else (_ASCII if framing == "ascii" else _RTU).encode(self._pdu, unit, 0)
         self.parse = {"rtu": self._parse_rtu, "ascii": self._parse_ascii, "tcp": self._parse_tcp}[framing]
         self.reply_bytes = (self._size + 5) * (2 if framing == "ascii" else 1)
 
@@ -41,9 +39,7 @@ class Request:
         if len(pdu) == 2 + self._size and pdu[0] == self._function and pdu[1] == self._size:
             return pdu[2:]
         if len(pdu) == 2 and pdu[0] == self._function | 0x80:
-            raise PollError(
-                "no_reply" if pdu[1] in _GATEWAY_EXCEPTIONS else _EXCEPTIONS.get(pdu[1], "device_failure")
-            )
+            raise PollError("no_reply" if pdu[1] in _GATEWAY_EXCEPTIONS else _EXCEPTIONS.get(pdu[1], "device_failure"))
         return None
 
     def _parse_rtu(self, buffer: bytes) -> bytes | None:
@@ -52,9 +48,7 @@ class Request:
         while 0 <= start <= len(buffer) - 5:
             size = 5 if buffer[start + 1] & 0x80 else self._size + 5
             frame = buffer[start : start + size]
-            is_sound = len(frame) == size and FramerRTU.check_CRC(
-                frame[:-2], int.from_bytes(frame[-2:], "big")
-            )
+            is_sound = len(frame) == size and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:], "big"))
             if is_sound and (registers := self._registers(frame[1:-2])) is not None:
                 return registers
             start = buffer.find(self._unit, start + 1)

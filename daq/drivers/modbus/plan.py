@@ -25,9 +25,7 @@ def spans_of(point: Point, max_registers: int) -> Iterator[Span]:
     terms = [(point.address or 0, point.type), *((term.address, term.type) for term in point.plus)]
     spans = [Span(point.table, address, register_count(kind)) for address, kind in terms]
     yield from plan(spans, max_registers, 0)
-    yield from (
-        Span(point.table, part.address, 1) for part in (point.exponent, point.unit_code, point.status) if part
-    )
+    yield from (Span(point.table, part.address, 1) for part in (point.exponent, point.unit_code, point.status) if part)
 
 
 def plan(spans: Iterable[Span], max_registers: int, max_gap: int) -> list[Span]:
