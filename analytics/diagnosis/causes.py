@@ -12,8 +12,9 @@ PINCH_M = 0.25
 DRY_M = 0.25
 REGULATES_ABOVE_M = 4.0  # below this a compensating emitter is not compensating
 _SIGMAS = 4.0
-_BLIND_SHARE = 0.30  # with no gauge, the flow must change by more than a pump could explain
-_LOSS_SHARE = 0.20  # with no meter, likewise for the loss
+# With no gauge, the flow must change by more than three times, or a fifth of, the pressure would explain.
+_BLIND_RISE, _BLIND_FALL = 0.75, 0.55
+_LOSS_SHARE = 0.20  # with no meter, how far the loss must change
 
 
 class Change(NamedTuple):
@@ -121,7 +122,7 @@ def _less_flow(model: Model, head: float, tail: float, flow: float, change: Chan
 def _from_flow(model: Model, seen: Stretch, change: Change) -> Cause:
     extra = change.flow or 0.0
     if change.head is None:
-        rise, fall, detail = _BLIND_SHARE, _BLIND_SHARE, "no_gauge"
+        rise, fall, detail = _BLIND_RISE, _BLIND_FALL, "no_gauge"
     elif seen.heads:
         rise, fall, detail = 1.5 * LEAK_SHARE, 1.5 * CLOG_SHARE, "head_only"
     else:

@@ -99,7 +99,7 @@ class Standards:
         loss_is_back = change.loss is not None and change.loss < max(causes.PINCH_M / 2, 2.5 * change.loss_sigma)
         if change.flow is None:
             return detail == "no_meter" and cause.kind == "normal" and abs(change.loss or 0) < 3 * change.loss_sigma
-        wide = {"no_gauge": 0.15, "tail_only": 0.03}.get(cause.detail or "", 0.0)
+        wide = {"no_gauge": 0.3, "tail_only": 0.03}.get(cause.detail or "", 0.0)
         if wide and detail != cause.detail:
             return False  # raised on better instruments than now answer
         if kind == "leak":

@@ -10,9 +10,11 @@ _OLD_AFTER_S = 60.0
 
 
 def is_old(site: Site, status: LateralStatus, now: float) -> bool:
+    if status.time is None or now - status.time <= _OLD_AFTER_S:
+        return status.time is None
     buses = (site.devices[point.rpartition(".")[0]].bus for point in site.laterals[status.lateral].instruments.values())
     slowest = max((site.buses[bus].interval for bus in buses), default=0.0)
-    return status.time is None or now - status.time > max(_OLD_AFTER_S, 3 * slowest)
+    return now - status.time > 3 * slowest
 
 
 def by_urgency(alerts: list[Alert], now: float) -> list[Alert]:

@@ -5,13 +5,11 @@ import socket
 import sqlite3
 import threading
 from collections.abc import Sequence
-from pathlib import Path
 
 import uvicorn
 from fastapi import APIRouter, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse
-from fastapi.staticfiles import StaticFiles
+from fastapi.responses import JSONResponse
 from starlette.middleware.gzip import GZipMiddleware
 
 from analytics.store.records import Records
@@ -19,10 +17,8 @@ from dripcore.errors import DripwatchError, InputError, LinkError
 from dripcore.service import Service
 from dripcore.site import Site
 from dripwatch.broker import available_port
-from dripwatch.web import api, changes, monitoring
+from dripwatch.web import api, assets, changes, monitoring
 from dripwatch.web.guards import Guards
-
-_STATIC = Path(__file__).parent / "static"
 
 
 def _refusal(_request: Request, error: Exception) -> JSONResponse:
@@ -39,8 +35,7 @@ def make_app(site: Site, closing: threading.Event, extra: Sequence[APIRouter] = 
     for router in (api.router, changes.router, *extra):
         app.include_router(router, prefix="/api/v1")
     app.include_router(monitoring.router)
-    app.add_api_route("/", lambda: FileResponse(_STATIC / "index.html"), include_in_schema=False)
-    app.mount("/static", StaticFiles(directory=_STATIC))
+    app.include_router(assets.router)
     for kind in (DripwatchError, sqlite3.Error, RequestValidationError):
         app.add_exception_handler(kind, _refusal)
     app.add_middleware(GZipMiddleware, compresslevel=1)

@@ -205,12 +205,12 @@ def test_compensating_tape_finds_a_leak_but_cannot_place_a_pinch():
         (["tail"], "head_only", 0.2),
         (["head"], "tail_only", 0.2),
         (["meter"], "no_meter", 0.3),
-        (["head", "tail"], "no_gauge", 0.45),
+        (["head", "tail"], "no_gauge", 1.0),
     ],
 )
 @pytest.mark.parametrize("kind", ["leak", "clog"])
 def test_fewer_instruments_say_what_they_can_and_give_no_position(without, detail, size, kind):
-    farm, (alert,) = alerts_of(fault(kind, size=size), without=without)
+    farm, (alert,) = alerts_of(fault(kind, size=size if kind == "leak" else min(size, 0.65)), without=without)
     assert (alert.kind, alert.position_m) == (kind, None)
     assert alert.detail in (detail, "burst")
     assert hours(farm, alert.raised_at) > 96

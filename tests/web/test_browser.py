@@ -108,6 +108,14 @@ def test_a_field_test_and_a_survey(browser, dashboard, device):
         assert fits(page)
 
 
+def test_a_large_farm_is_drawn_to_its_end_on_scrolling(browser, tmp_path):
+    site = make_site(tmp_path, names=[f"L{n}" for n in range(200)], top='dashboard.listen = "127.0.0.1:0"')
+    with WebServer(site) as server, visiting(browser, server.url, WIDTHS["phone"]) as page:
+        expect(page.locator("a.lateral")).to_have_count(150)
+        page.keyboard.press("End")
+        expect(page.locator("a.lateral")).to_have_count(200)
+
+
 @pytest.mark.parametrize("device", WIDTHS)
 def test_markup_stays_text_old_data_is_marked_and_every_page_speaks_chinese(browser, dashboard, device):
     with visiting(browser, dashboard, WIDTHS[device]) as page:

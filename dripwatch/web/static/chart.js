@@ -1,6 +1,6 @@
 // A time chart, drawn by uPlot in the site's time zone.
 
-import { html, useEffect, useRef } from "./vendor/htm-preact.min.js";
+import { html, useLayoutEffect, useRef } from "./vendor/htm-preact.min.js";
 import { number, settings, t, when } from "./format.js";
 
 const HEIGHT = 220;
@@ -41,7 +41,7 @@ export function Chart(props) {
   const box = useRef(), plot = useRef(), latest = useRef();
   const data = [times, ...series.map((line) => line.values)];
   latest.current = props;
-  useEffect(() => {
+  useLayoutEffect(() => {
     if (!box.current) return undefined;
     const range = (_plot, low, high) => uPlot.rangeNum(Math.min(low, atLeast[0]), Math.max(high, atLeast[1]), 0.05, true);
     plot.current = new uPlot({
@@ -65,7 +65,7 @@ export function Chart(props) {
     return () => (sizes.disconnect(), plot.current.destroy());
   }, [times.length > 0]);
   // Only new data redraws it, so that a zoom survives the page's other updates.
-  useEffect(() => void (times.length && plot.current.setData(data)), [times.length, times[0], times.at(-1), props.marks?.length]);
+  useLayoutEffect(() => void (times.length && plot.current.setData(data)), [times.length, times[0], times.at(-1), props.marks?.length]);
   return html`<section class="card">
     <h2>${title}</h2>
     ${times.length ? html`<div ref=${box} role="img" aria-label=${title}></div>` : html`<p class="soft">${t("No steady running yet.")}</p>`}

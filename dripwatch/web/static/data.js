@@ -1,6 +1,6 @@
 // Talking to the API, and keeping pages live.
 
-import { useEffect, useState } from "./vendor/htm-preact.min.js";
+import { useEffect, useLayoutEffect, useState } from "./vendor/htm-preact.min.js";
 import { settings, t } from "./format.js";
 
 const changes = new EventTarget();
@@ -30,14 +30,14 @@ export async function post(path, body = {}) {
 // The latest reply for a path, fetched again after each change, but no more often than `everyMs`.
 export function useLive(path, everyMs = 300) {
   const [state, setState] = useState({});
-  useEffect(() => {
+  useLayoutEffect(() => {
     let active = true, busy = false, again = false;
     async function load() {
       again = busy;
       if (busy || !active) return;
       busy = true;
       const data = await get(path).catch(() => undefined);
-      if (active && data !== undefined) setState({ path, data });
+      if (active && data !== undefined) setState({ data });
       await new Promise((done) => setTimeout(done, everyMs));
       busy = false;
       if (again) load();

@@ -19,17 +19,9 @@ const isUs = () => settings.units === "us";
 export const unit = (kind) => UNITS[kind][isUs() ? 1 : 0];
 export const convert = (value, kind) => (value == null || !isUs() ? value : value / UNITS[kind][2]);
 
-// Making a formatter costs far more than using one, and a large farm uses thousands.
-const formatters = new Map();
-function formatter(key, make) {
-  if (!formatters.has(key)) formatters.set(key, make());
-  return formatters.get(key);
-}
-
 export function number(value, decimals = 0) {
   if (value == null) return "–";
-  const options = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
-  return formatter(decimals, () => new Intl.NumberFormat("en", options)).format(+value.toFixed(decimals) || 0);
+  return (+value.toFixed(decimals) || 0).toFixed(decimals).replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ","));
 }
 
 export function quantity(value, kind) {
@@ -39,11 +31,13 @@ export function quantity(value, kind) {
 export const percent = (value) => (value == null ? "–" : `${number(value, 1)}\u00a0%`);
 export const seconds = (iso) => Date.parse(iso) / 1000;
 
+let clock;
 export function when(time) {
   if (time == null) return "–";
-  const options = { timeZone: settings.timezone, dateStyle: "short", timeStyle: "short" };
+  if (typeof time === "string") return `${time.slice(0, 10)} ${time.slice(11, 16)}`; // the API gives the site's own time
   // Swedish writes dates as ISO 8601 does, which no reader mistakes.
-  return formatter("when", () => new Intl.DateTimeFormat("sv", options)).format(new Date(time));
+  clock ??= new Intl.DateTimeFormat("sv", { timeZone: settings.timezone, dateStyle: "short", timeStyle: "short" });
+  return clock.format(time);
 }
 
 export const day = (time) => when(time).slice(0, 10);

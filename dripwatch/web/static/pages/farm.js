@@ -1,9 +1,10 @@
-import { html, useState } from "../vendor/htm-preact.min.js";
+import { html, useEffect, useRef, useState } from "../vendor/htm-preact.min.js";
 import { post, styled, useLive } from "../data.js";
 import { number, percent, quantity, t, when } from "../format.js";
 import { AlertCard, Badge, condition, Figures, lateralLink, phaseName, useAction } from "../parts.js";
 
 const ALERTS_SHOWN = 3;
+const LINES_AT_FIRST = 150;
 
 function Summary({ farm, connected }) {
   const lines = farm.zones.flatMap((zone) => zone.laterals);
@@ -38,9 +39,9 @@ function Line({ line, length, longest }) {
   </a>`;
 }
 
-function Zone({ zone, site, longest }) {
+function Zone({ zone, lines, site, longest }) {
   const live = zone.uniformity, used = zone.laterals.map((line) => line.season_volume_l).filter((litres) => litres != null);
-  return html`<section class="card zone">
+  return html`<section class="card">
     <h2>${zone.zone}</h2>
     <${Figures} items=${[
       [t("Water this season"), quantity(used.length ? used.reduce((sum, litres) => sum + litres) : null, "volume")],
@@ -50,7 +51,7 @@ function Zone({ zone, site, longest }) {
       live?.yield_loss_pct != null && [`${t("Yield lost")} (${t("modelled")})`, percent(live.yield_loss_pct)],
       live?.money_lost != null && [`${t("Money lost")} (${t("modelled")})`, `${number(live.money_lost)} ${live.currency ?? ""}`],
     ]} />
-    ${zone.laterals.map((line) => html`
+    ${lines.map((line) => html`
       <${Line} key=${line.lateral} line=${line} length=${site.byName.get(line.lateral)?.length_m ?? longest} longest=${longest} />`)}
   </section>`;
 }
@@ -72,14 +73,32 @@ function DemoControls({ site }) {
   </section>`;
 }
 
+// A large farm is drawn as it is scrolled to. Faults are all at the top of the page anyway.
+function Zones({ zones, site }) {
+  const [shown, setShown] = useState(LINES_AT_FIRST);
+  const end = useRef();
+  useEffect(() => {
+    const watcher = new IntersectionObserver(([seen]) => seen.isIntersecting && setShown(2 * shown), { rootMargin: "1500px" });
+    if (shown < site.laterals.length) watcher.observe(end.current);
+    return () => watcher.disconnect();
+  }, [shown]);
+  const longest = site.laterals.reduce((most, line) => Math.max(most, line.length_m), 0);
+  let room = shown;
+  const drawn = zones.map((zone) => {
+    const lines = zone.laterals.slice(0, Math.max(0, room));
+    room -= lines.length;
+    return lines.length > 0 && html`<${Zone} key=${zone.zone} zone=${zone} lines=${lines} site=${site} longest=${longest} />`;
+  });
+  return html`<div><div class="columns">${drawn}</div><div ref=${end}></div></div>`;
+}
+
 export function FarmPage({ site, connected }) {
   const farm = useLive(`farm?${styled()}`);
   if (!farm) return null;
-  const longest = Math.max(...site.laterals.map((line) => line.length_m));
   return html`
     <${Summary} farm=${farm} connected=${connected} />
     ${farm.alerts.slice(0, ALERTS_SHOWN).map((alert) => html`<${AlertCard} key=${alert.id} alert=${alert} />`)}
     ${farm.open_alerts > ALERTS_SHOWN && html`<a class="button" href="#/alerts">${t("See all {count} alerts", { count: farm.open_alerts })}</a>`}
-    <div class="columns">${farm.zones.map((zone) => html`<${Zone} key=${zone.zone} zone=${zone} site=${site} longest=${longest} />`)}</div>
+    <${Zones} zones=${farm.zones} site=${site} />
     ${site.is_demo && html`<${DemoControls} site=${site} />`}`;
 }

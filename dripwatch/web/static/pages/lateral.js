@@ -24,17 +24,17 @@ function Pipe({ length, alerts }) {
     </div>`;
 }
 
-function ReadingCharts({ name, status }) {
-  const [days, setDays] = useState(0);
+// The chosen span is remembered, so that laterals can be compared over the same one.
+function ReadingCharts({ name, status, runs }) {
+  const [days, setDays] = useState(Number(localStorage.getItem("days")) || 0);
   const end = Math.ceil(seconds(status.measurement?.time) / 3600 || 0) * 3600;
-  const latest = useLive(`irrigations?${query({ lateral: name, limit: 1 })}`, SLOWLY)?.[0];
-  const lastStart = seconds(status.irrigation_started_at ?? latest?.start) || end - 86400;
+  const lastStart = seconds(status.irrigation_started_at ?? runs[0]?.start) || end - 86400;
   const chart = useLive(`chart?${query({ lateral: name, start: Math.max(0, days ? end - days * 86400 : lastStart) })}`, SLOWLY);
   const line = (key, kind, label, colour, dash) => ({ label, colour, dash, values: chart[key].map((value) => convert(value, kind)) });
   const spans = [[0, t("Latest irrigation")], [7, t("Week")], [365, t("Season")]];
   return chart && html`
     <div class="row">${spans.map(([span, label]) => html`
-      <button aria-pressed=${String(span === days)} onClick=${() => setDays(span)}>${label}</button>`)}
+      <button aria-pressed=${String(span === days)} onClick=${() => (localStorage.setItem("days", span), setDays(span))}>${label}</button>`)}
     </div>
     <div class="columns">
       <${Chart} title="${t("Pressure")} (${unit("pressure")})" times=${chart.unix_time} decimals=${2} series=${[
@@ -49,9 +49,7 @@ function ReadingCharts({ name, status }) {
     </div>`;
 }
 
-function Ageing({ name, limits }) {
-  const ageing = useLive(`ageing?${query({ lateral: name })}`, SLOWLY);
-  if (!ageing) return null;
+function Ageing({ ageing, limits }) {
   const values = (byHand) => ageing.rates.map((rate) => (rate.by_hand === byHand ? rate.reduction_pct : null));
   const workName = (kind) => (kind === "flush" ? t("flush") : t("repair"));
   const { watch_above: watch, clog_above: clog, severe_above: severe } = limits;
@@ -92,9 +90,7 @@ function Baseline({ status, site }) {
   </section>`;
 }
 
-function Irrigations({ name }) {
-  const [limit, setLimit] = useState(8);
-  const runs = useLive(`irrigations?${query({ lateral: name, limit })}`, SLOWLY) ?? [];
+function Irrigations({ runs, limit, setLimit }) {
   return html`<section class="card">
     <h2>${t("Irrigations")}</h2>
     <${Table} headers=${[t("When"), t("Minutes"), t("Water used"), t("Flow"), t("Reduction")]} rows=${runs.map((run) => [
@@ -108,7 +104,10 @@ function Irrigations({ name }) {
 function Known({ site, name, design }) {
   const status = useLive(`laterals/${encodeURIComponent(name)}`);
   const open = useLive(`alerts?${styled({ state: "open", limit: 5000 })}`, 1000) ?? [];
-  if (!status) return null;
+  const [limit, setLimit] = useState(8);
+  const runs = useLive(`irrigations?${query({ lateral: name, limit })}`, SLOWLY);
+  const ageing = useLive(`ageing?${query({ lateral: name })}`, SLOWLY);
+  if (!status || !runs) return null;
   const alerts = open.filter((alert) => alert.lateral === name || alert.evidence.laterals?.includes(name));
   const live = (value, kind) => quantity(status.is_old ? null : value, kind);
   return html`
@@ -124,9 +123,9 @@ function Known({ site, name, design }) {
       ]} />
     </section>
     ${alerts.map((alert) => html`<${AlertCard} key=${alert.id} alert=${alert} />`)}
-    <${ReadingCharts} name=${name} status=${status} />
-    <${Ageing} name=${name} limits=${site.verdicts} />
-    <div class="columns"><${Baseline} status=${status} site=${site} /><${Irrigations} name=${name} /></div>`;
+    <${ReadingCharts} name=${name} status=${status} runs=${runs} />
+    ${ageing && html`<${Ageing} ageing=${ageing} limits=${site.verdicts} />`}
+    <div class="columns"><${Baseline} status=${status} site=${site} /><${Irrigations} runs=${runs} limit=${limit} setLimit=${setLimit} /></div>`;
 }
 
 export function LateralPage({ site, name }) {
