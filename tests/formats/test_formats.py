@@ -1,0 +1,47 @@
+"""Files as each stored format wrote them. They never change, and every release must open them whole.
+
+Format 1 was stopped in mid-irrigation, with a leak open, readings in the journal, and a day still queued.
+"""
+
+import gzip
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from analytics import results
+from analytics.store.records import Records
+from analytics.worker.offline import in_place_of_worker
+from daq.spool import Spool
+from dripcore import messages
+from dripcore.site import load_site
+
+FORMAT_1 = Path(__file__).parent / "1"
+
+
+def test_format_1_opens_and_carries_on(tmp_path):
+    site = load_site(shutil.copy(FORMAT_1 / "site.toml", tmp_path))
+    site.data_dir.mkdir()
+    for packed in FORMAT_1.glob("*.gz"):
+        (site.data_dir / packed.stem).write_bytes(gzip.decompress(packed.read_bytes()))
+    with Records(site) as records, closing(Spool(site)) as spool:
+        (leak,) = records.alerts("open")
+        assert (leak.kind, leak.acknowledged_at is not None) == ("leak", True)
+        kinds = (results.Irrigation, results.ZoneUniformity, results.FieldTest, results.StoredSurvey, results.Upkeep)
+        assert [len(list(records.results(kind))) for kind in kinds] == [4, 4, 1, 1, 1]
+        first, last = spool.queue.span()
+        queued = [
+            messages.seal("farm", spool.stream, item.seq, first, last, item.payload)
+            for item in spool.queue.peek(0, 999)
+        ]
+        with in_place_of_worker(site) as processor:
+            assert processor.recorder.to_influxdb.waiting() > 9
+            processor.take_messages(
+                [("t", payload) for payload in [(FORMAT_1 / "message.json").read_bytes(), *queued]], 1.79e9
+            )
+            assert (processor.ledger.counts.readings, processor.ledger.counts.repeats) == (3 * last, 4)
+        assert [(alert.id, alert.cleared_at is not None) for alert in records.alerts()] == [(leak.id, True)]
+        assert records.statuses()["A"].baseline.irrigations == 3
+        assert records.water()["A"] == pytest.approx(sum(run.volume_l for run in records.results(results.Irrigation)))
+        assert records.count(results.Irrigation) == 6
