@@ -53,6 +53,8 @@ class Publisher:
 
     def saw_retained(self, topic: str, content: bytes) -> None:
         self._retained[topic] = content
+        if self._compare_at is not None:  # more may follow
+            self._compare_at = time.monotonic() + _RETAINED_ARRIVE_S
 
     def send(self) -> bool:
         """True while some messages still wait for the broker."""
@@ -66,11 +68,12 @@ class Publisher:
         items = self._queue.peek(self._sent, link.room - _KEPT_FREE) if link.room > _KEPT_FREE else []
         for seq, topic, content in items:
             self._sent = seq
-            self._retained[topic] = content
+            if self._compare_at is not None:
+                self._retained[topic] = content
             self._unconfirmed.append((link.publish(topic, content, retain=True), seq))
-        if self._compare_at is None:
-            self._retained.clear()
-        elif time.monotonic() >= self._compare_at and link.connected and not self._queue.waiting():
+        if not link.connected:
+            self._retained.clear()  # the broker may come back without them
+        elif self._compare_at is not None and time.monotonic() >= self._compare_at and not self._queue.waiting():
             self._restore_alerts()
         while link.room > _KEPT_FREE and (self.states or self._extras):
             if self._extras:
@@ -89,4 +92,4 @@ class Publisher:
                     topic, b""
                 ):
                     self._queue.put(topic, wanted.get(topic, b""))
-        self._compare_at = None
+        self._compare_at, self._retained = None, {}
