@@ -88,7 +88,7 @@ class Link:
             channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.subscribe([(topic, 1) for topic in self._subscriptions])
         self.trouble.set(None)
-        self.connected = self._just_connected = True
+        self._just_connected = self.connected = True
         self._wake.set()
 
     def _on_connect_fail(self, _client: paho.Client, _data: Any) -> None:
@@ -117,8 +117,8 @@ class Link:
 
     @property
     def room(self) -> int:
-        """How many more messages may be published now."""
-        return max(0, _WINDOW - len(self.in_flight)) if self.connected else 0
+        """How many more messages may be published now; none until `tend` has told of a new connection."""
+        return max(0, _WINDOW - len(self.in_flight)) if self.connected and not self._just_connected else 0
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> int:
         """QoS 1. Its id is in `in_flight` until the broker has it; paho sends it again after a reconnection."""

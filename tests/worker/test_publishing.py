@@ -32,8 +32,8 @@ def site(tmp_path, mosquitto):
 def retained_alerts(mosquitto):
     with Subscriber(mosquitto.port, "dripwatch/farm/alerts/#") as late:
         late.client.publish("dripwatch/farm/alerts/end", b"0", 1)
-        wait_for(lambda: late.messages and late.messages[-1][1] == 0)
-        return [(topic.split("/")[3], alert["kind"]) for topic, alert in late.messages[:-1]]
+        wait_for(lambda: any(payload == 0 for _, payload in late.messages))
+        return [(topic.split("/")[3], alert["kind"]) for topic, alert in list(late.messages) if alert]
 
 
 def test_open_alerts_are_retained_survive_a_forgetful_broker_and_are_not_repeated_by_a_restart(site, mosquitto):
