@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from dripcore.errors import LinkError
 from dripcore.site.services import Mqtt
@@ -18,10 +19,21 @@ def available_port(preferred: int) -> int:
     return available_port(0)
 
 
-@contextmanager
-def embedded_broker(preferred_port: int) -> Iterator[Mqtt]:
+def _new_broker(config: dict[str, Any]) -> Any:
     from amqtt.broker import Broker
 
+    class Corrected(Broker):  # type: ignore[misc]
+        """amqtt 0.12 greets each new client with the retained messages of everybody's subscriptions."""
+
+        async def _publish_retained_messages_for_subscription(self, subscription: Any, session: Any) -> None:
+            if any(holder is session for holder, _ in self.subscriptions.get(subscription[0], [])):
+                await super()._publish_retained_messages_for_subscription(subscription, session)
+
+    return Corrected(config)
+
+
+@contextmanager
+def embedded_broker(preferred_port: int) -> Iterator[Mqtt]:
     port = available_port(preferred_port)
     config = {
         "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
@@ -34,7 +46,7 @@ def embedded_broker(preferred_port: int) -> Iterator[Mqtt]:
         # amqtt's tasks complain of every client that leaves abruptly.
         asyncio.get_running_loop().set_exception_handler(lambda _loop, _context: None)
         try:
-            broker = Broker(config)
+            broker = _new_broker(config)
             await broker.start()
         except Exception as error:
             started.set_exception(LinkError(f"cannot start a broker on port {port}: {error}"))

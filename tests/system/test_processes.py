@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from dripwatch.broker import embedded_broker
 from simulators import Simulator
 from tests.support.farms import site_text, write_site
 from tests.support.processes import dripwatch, dripwatch_json, free_port, running, wait_for
@@ -109,6 +110,16 @@ def test_one_worker_takes_several_sites(tmp_path, mosquitto):
     with Subscriber(mosquitto.port) as subscriber, running(tmp_path / "log", "analyze", *sites):
         assert wait_for(lambda: subscriber.payloads("east/laterals/A") and subscriber.payloads("west/laterals/A"))
     assert "name of its own" in dripwatch("analyze", sites[0], sites[0]).stderr
+
+
+def test_the_embedded_broker_gives_a_late_subscriber_its_own_retained_messages_and_no_others():
+    with embedded_broker(0) as broker, Subscriber(broker.endpoint[1]) as everything:
+        for topic in ("status", "alerts/1"):
+            everything.client.publish(topic, b"1", qos=1, retain=True).wait_for_publish()
+        with Subscriber(broker.endpoint[1], "alerts/#") as late:
+            everything.client.publish("alerts/2", b"2", qos=1)
+            wait_for(lambda: ("alerts/2", 2) in late.messages and ("alerts/1", 1) in late.messages)
+    assert sorted(late.messages) == [("alerts/1", 1), ("alerts/2", 2)]
 
 
 def test_a_users_subscriber_can_be_tested_with_the_fixture(tmp_path, dripwatch_farm):
