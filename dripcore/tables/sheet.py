@@ -35,6 +35,7 @@ _COLUMNS = (
     DATE,
 )
 _DRAINED_M = -1.0
+_SHORTEST_RUN_S = 0.1
 
 
 class SheetRun(NamedTuple):
@@ -68,8 +69,8 @@ def read_sheet(path: Path, site: Site, options: TableOptions) -> tuple[list[Shee
                 raise InputError("the head pressure must be above 0, and the tail pressure not below 0")
             volume = _volume(table, cells)
             seconds = [value for field in durations if (value := table.quantity(cells, field)) is not None]
-            if min(seconds, default=0) <= 0:
-                raise InputError(f"{durations[0].header}: must be given, and above 0")
+            if min(seconds, default=0) < _SHORTEST_RUN_S:
+                raise InputError(f"{durations[0].header}: must be given, and at least {_SHORTEST_RUN_S} s")
             stamp = clock.parse(when) if clock and when else None
             runs += [SheetRun(name, stamp, *pressures, volume, duration) for duration in seconds]
     table.finish(len(runs))
