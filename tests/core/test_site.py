@@ -74,6 +74,11 @@ def test_files_saved_by_notepad_load(tmp_path, encoding):
     assert list(load_site(tmp_path / "site.toml").laterals) == ["东区一号"]
 
 
+def test_text_pasted_from_a_web_page_loads_and_keeps_its_names():
+    pasted = "```toml\n" + site_text(name="a\xa0b").replace("name = ", "name\xa0=\xa0") + "```\n"
+    assert parse_site(pasted).name == "a\xa0b"
+
+
 def test_a_users_own_profile_needs_no_code(tmp_path):
     (tmp_path / "profiles").mkdir()
     (tmp_path / "profiles/mine.toml").write_text('points.p = { register = 7, type = "int16", unit = "psi" }')

@@ -104,6 +104,12 @@ def test_a_bad_cell_is_reported_and_costs_only_itself(tmp_path):
     assert [warning.split(": ")[1] for warning in warnings] == ["line 2", "line 4", "line 5"]
 
 
+def test_a_row_of_dashes_accountants_minuses_and_a_power_cuts_nuls(tmp_path):
+    rows = f"-,-,-,-,-\n{NOON:.0f},A,(0.03),0.05-,100\n" + "\0" * 4000 + f"{NOON + 5:.0f},A,1,1,101\n"
+    samples, warnings = read(tmp_path, HEADER + rows)
+    assert ([sample[2:] for sample in samples], warnings) == ([(-0.03, -0.05, 100), (1, 1, 101)], [])
+
+
 def test_a_wide_log_by_lateral_by_point_or_by_mapping(tmp_path):
     text = "Date,Time,A head (bar),tail_A_m,d2.total (m3),PT7 (psi),Battery\n2026-06-21,14:30:00,1,9,2.5,10,12.6\n"
     (a, b), (warning,) = read(tmp_path, text, columns={"B.head": "PT7"})

@@ -52,6 +52,7 @@ def test_a_single_column_or_row(tmp_path, text):
         ("flow\n1\n-2\n", "line 3: -2 is negative"),
         ("lateral,emitter,yield\nA,1,1\n", "--column flow="),
         ("1,5\n2,5\n", "--decimal"),
+        ("volume\n47 ml\n42\n", "only some cells"),
     ],
 )
 def test_bad_surveys_name_the_cause(tmp_path, text, said):
