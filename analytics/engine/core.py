@@ -8,6 +8,7 @@ from analytics.diagnosis.alerts import AlertBook, OpenAlerts
 from analytics.diagnosis.baseline import Memory
 from analytics.diagnosis.design import Design
 from analytics.engine.gauges import GaugeWatch
+from analytics.engine.instruments import ROLES
 from analytics.engine.lateral import LateralEngine, LateralState
 from analytics.engine.meter import Meter
 from analytics.engine.zones import Zones, ZoneState
@@ -51,15 +52,13 @@ class Engine:
                 self._laterals[name].judge.relearn(state.closed_at, "The lateral changed in the site file")
             for role, point in design.line.instruments.items():
                 device, _, point_name = point.rpartition(".")
-                self._uses.setdefault((device, point_name), []).append(
-                    (name, ("head", "tail", "meter").index(role) + 1)
-                )
+                self._uses.setdefault((device, point_name), []).append((name, ROLES.index(role) + 1))
         self._book.close_orphans(max((state.closed_at for state in self._state.laterals.values()), default=0.0))
 
     @staticmethod
     def _forget_replaced_instruments(state: LateralState, design: Design) -> None:
         now = design.line.instruments
-        for index, role in enumerate(("head", "tail", "meter")):
+        for index, role in enumerate(ROLES):
             if state.instruments.get(role) in (None, now.get(role)):
                 continue
             if role not in now and state.judge.memory.baseline is None:

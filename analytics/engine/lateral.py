@@ -3,7 +3,6 @@
 import msgspec
 
 from analytics.diagnosis.alerts import AlertBook
-from analytics.diagnosis.causes import change_from
 from analytics.diagnosis.design import Design
 from analytics.diagnosis.findings import BURST_SHARE
 from analytics.diagnosis.judge import Judge, JudgeState
@@ -265,8 +264,7 @@ class LateralEngine:
         state.activity.usual_pressure = window.head or window.tail or state.activity.usual_pressure
         running.total.add(window)
         self.judge.weigh(window, state.meter.volume)
-        expected = change_from(standards.baseline, window).expected_flow if standards.baseline else None
-        state.measurement = reports.measurement(self.design, running, window, expected, self._alerts)
+        state.measurement = reports.measurement(self.design, running, window, standards, self._alerts)
         self._outputs.append(state.measurement)
 
     def _end(self, running: Running) -> None:

@@ -12,7 +12,7 @@ from analytics.field_test import assess
 from analytics.results import Alert, Irrigation, Measurement
 
 
-def _assessed(design: Design, seen: Stretch, alerts: dict[str, Alert]) -> dict[str, Any]:
+def _assessed(design: Design, seen: Stretch, standards: Standards, alerts: dict[str, Alert]) -> dict[str, Any]:
     """No reduction rate is given from instruments that are known to be wrong."""
     head = None if "sensor.head" in alerts else seen.head
     tail = None if "sensor.tail" in alerts else seen.tail
@@ -22,13 +22,14 @@ def _assessed(design: Design, seen: Stretch, alerts: dict[str, Alert]) -> dict[s
         "head_m": head,
         "tail_m": tail,
         "theoretical_lph": theoretical,
+        "baseline_lph": change_from(standards.baseline, seen).expected_flow if standards.baseline else None,
         "reduction_pct": reduction,
         "verdict": verdict,
     }
 
 
 def measurement(
-    design: Design, running: Running, window: Stretch, baseline_lph: float | None, alerts: dict[str, Alert]
+    design: Design, running: Running, window: Stretch, standards: Standards, alerts: dict[str, Alert]
 ) -> Measurement:
     timed, error = (running.steadiness.timing.latest if window.seconds else None) or (None, None)
     return Measurement(
@@ -38,8 +39,7 @@ def measurement(
         flow_timed_lph=timed,
         flow_timed_uncertainty_lph=error,
         flow_cumulative_lph=running.total.flow if window.seconds else None,
-        baseline_lph=baseline_lph,
-        **_assessed(design, window, alerts),
+        **_assessed(design, window, standards, alerts),
     )
 
 
@@ -56,8 +56,7 @@ def irrigation(
         flow_timed_lph=timed,
         flow_timed_uncertainty_lph=error,
         flow_cumulative_lph=total.flow,
-        baseline_lph=change_from(standards.baseline, total).expected_flow if standards.baseline else None,
-        **_assessed(design, total, alerts),
+        **_assessed(design, total, standards, alerts),
     )
 
 

@@ -44,6 +44,7 @@ class Processor:
         self.changed: set[str] = set()  # laterals whose status has yet to be published
         self.is_behind = False
         self._touched = set(site.laterals)
+        self._zones = site.laterals_by_zone()
         self._latest: dict[tuple[str, str], Reading] = {}
         self._instruments = {
             name: [(field, tuple(point.rsplit(".", 1))) for field, point in _status_points(line.instruments)]
@@ -79,7 +80,7 @@ class Processor:
             if not isinstance(output, Measurement | WaterUse):
                 self._must_checkpoint = True
             if isinstance(output, Alert):
-                self.touch(name for name, line in self.site.laterals.items() if line.zone == output.zone)
+                self.touch(self._zones.get(output.zone or "", ()))
         self.recorder.add(listed)
 
     def touch(self, laterals: Iterable[str]) -> None:
