@@ -76,7 +76,7 @@ def recoveries(records: Records, lateral: str, history: list[Rate]) -> list[Reco
         after = [rate.reduction_pct for rate in history if work.time <= rate.time < later][:_EITHER_SIDE]
         was, now = (median(side) if side else None for side in (before, after))
         gain = None if was is None or now is None else was - now
-        found.append(Recovery(work.lateral, work.time, work.kind, work.note, was, now, gain))
+        found.append(Recovery(work.subject, work.time, work.kind, work.note, was, now, gain))
     return found
 
 

@@ -27,7 +27,7 @@ class Replayed:
         for output in outputs:
             match output:
                 case WaterUse():
-                    days = self.water.setdefault(output.lateral, {})
+                    days = self.water.setdefault(output.subject, {})
                     days[output.day] = days.get(output.day, 0.0) + output.volume_l
                 case Irrigation():
                     self.irrigations.append(output)

@@ -3,6 +3,7 @@
 Times are Unix seconds until `to_json` writes them for users. Unknown is None, never 0.
 """
 
+import hashlib
 from datetime import tzinfo
 from typing import Any, Literal
 
@@ -23,8 +24,13 @@ AlertKind = Literal[
     "uniformity",
     "sensor",
     "offline",
+    "filter",
+    "missed_irrigation",
 ]
 Phase = Literal["unknown", "resting", "filling", "steady", "draining"]
+Judgement = Literal["sound", "faulty", "learning", "silent", "unjudged", "failed"]
+VolumeSource = Literal["meter", "rate", "station", "apportioned", "unconfirmed"]
+UpkeepKind = Literal["flush", "repair", "new_tape", "new_meter"]
 Evidence = dict[str, float | str | bool | list[str] | None]
 
 SEVERITY_RANK = {"info": 0, "warning": 1, "critical": 2}
@@ -35,10 +41,19 @@ class Result(msgspec.Struct, kw_only=True):
     pass
 
 
-class Measurement(Result, kw_only=True):
-    """A lateral's flow over a stretch of steady running, about one in two minutes."""
+class OfSubject(Result, kw_only=True):
+    """A zone's own result has no `lateral`, and a station's has no `zone` either."""
 
-    lateral: str
+    @property
+    def subject(self) -> str:
+        """The name of its lateral, zone or station; empty for the site."""
+        return next((name for key in ("lateral", "zone", "station") if (name := getattr(self, key, None))), "")
+
+
+class Measurement(OfSubject, kw_only=True):
+    """The flow over a stretch of running with a full pipe, about one in two minutes."""
+
+    lateral: str | None
     time: float
     head_m: float | None = None
     tail_m: float | None = None
@@ -50,12 +65,14 @@ class Measurement(Result, kw_only=True):
     baseline_lph: float | None = None  # what the frozen baseline gives at this head pressure
     reduction_pct: float | None = None  # the paper's Rq
     verdict: Verdict | None = None
+    zone: str | None = None
+    station: str | None = None  # a station's `head_m` and `tail_m` are before and after its filter
 
 
-class Irrigation(Result, kw_only=True):
-    """One finished irrigation of one lateral. Pressures and flows are of its steady running."""
+class Irrigation(OfSubject, kw_only=True):
+    """One finished irrigation, or one run of a station's pump. Pressures and flows are of the full pipe."""
 
-    lateral: str
+    lateral: str | None
     start: float
     end: float
     volume_l: float | None = None
@@ -68,14 +85,21 @@ class Irrigation(Result, kw_only=True):
     baseline_lph: float | None = None
     reduction_pct: float | None = None
     verdict: Verdict | None = None
+    zone: str | None = None
+    station: str | None = None
+    volume_source: VolumeSource | None = None  # "station": its station's meter, while it ran alone
 
 
-class WaterUse(Result, kw_only=True):
-    """Litres to add to a lateral's total for a local day ("2026-06-01")."""
+class WaterUse(OfSubject, kw_only=True):
+    """Litres to add to a subject's total for a local day ("2026-06-01"); negative if they are taken back."""
 
-    lateral: str
+    lateral: str | None
     day: str
     volume_l: float
+    zone: str | None = None
+    station: str | None = None
+    source: VolumeSource = "meter"
+    unexplained_l: float = 0.0  # the part of a station's litres that went to none of its zones
 
 
 class ZoneUniformity(Result, kw_only=True):
@@ -99,8 +123,8 @@ class ZoneUniformity(Result, kw_only=True):
     water_wasted_l: float | None = None
 
 
-class Alert(Result, kw_only=True):
-    """Put out whole each time it is raised, changes or clears. `lateral` is None for a zone or the site."""
+class Alert(OfSubject, kw_only=True):
+    """Put out whole each time it is raised, changes or clears. `lateral` is None for a zone, a station or the site."""
 
     id: str
     lateral: str | None
@@ -118,15 +142,19 @@ class Alert(Result, kw_only=True):
     position_range_m: tuple[float, float] | None = None
     acknowledged_at: float | None = None  # these two are the user's; the engine leaves them None
     snoozed_until: float | None = None
+    station: str | None = None
+    suspects: list[str] | None = None  # the zones that it may be, when the data cannot tell
 
 
-class Event(Result, kw_only=True):
+class Event(OfSubject, kw_only=True):
     """Worth a record, not an alert: a meter reset, a stray reading, a gap, a baseline learned."""
 
-    lateral: str
+    lateral: str | None
     time: float
     kind: str
     message: str
+    zone: str | None = None
+    station: str | None = None
 
 
 class Baseline(Result, kw_only=True):
@@ -141,29 +169,58 @@ class Baseline(Result, kw_only=True):
     learned_at: float | None = None
 
 
-class LateralStatus(Result, kw_only=True):
-    """A lateral now. `measurement` is the latest one, which outlasts its irrigation."""
+class Status(OfSubject, kw_only=True):
+    """A subject now. `measurement` is the latest one, which outlasts its irrigation."""
 
-    lateral: str
-    zone: str
     time: float | None = None
     phase: Phase = "unknown"
-    head_m: float | None = None
-    tail_m: float | None = None
     meter_l: float | None = None
     flow_lph: float | None = None
-    reduction_pct: float | None = None  # these two repeat the latest measurement
-    verdict: Verdict | None = None
     measurement: Measurement | None = None
     irrigation_started_at: float | None = None
     irrigation_volume_l: float | None = None
     day_volume_l: float | None = None
     season_volume_l: float | None = None
+    alerts: list[AlertKind] = []
+    judgement: Judgement = "silent"  # as of `time`: the engine reads no clock
+    judged_at: float | None = None
+    reason: str | None = None  # a stable code for why it is not "sound" or "faulty"
+    explanation: str | None = None  # that, and what to do, in English
+
+
+class LineStatus(Status, kw_only=True):
+    zone: str
+    head_m: float | None = None
+    tail_m: float | None = None
+    reduction_pct: float | None = None  # these two repeat the latest measurement
+    verdict: Verdict | None = None
     head_zero_m: float | None = None
     tail_zero_m: float | None = None
     baseline: Baseline | None = None
-    baseline_progress: int = 0  # steady irrigations seen toward a baseline
-    alerts: list[AlertKind] = []
+    baseline_progress: int = 0  # irrigations seen toward a baseline
+
+
+class LateralStatus(LineStatus, kw_only=True):
+    lateral: str
+
+
+class ZoneStatus(LineStatus, kw_only=True):
+    station: str | None = None
+    valve_open: bool | None = None
+    volume_source: VolumeSource | None = None  # of its latest water
+    day_depth_mm: float | None = None  # these two need its area
+    season_depth_mm: float | None = None
+
+
+class StationStatus(Status, kw_only=True):
+    station: str
+    before_filter_m: float | None = None
+    after_filter_m: float | None = None
+    filter_loss_m: float | None = None
+    clean_filter_loss_m: float | None = None  # at the same flow
+    running_zones: list[str] = []
+    day_unexplained_l: float | None = None
+    season_unexplained_l: float | None = None
 
 
 class FieldTest(Result, kw_only=True):
@@ -214,16 +271,23 @@ class StoredSurvey(Result, kw_only=True):
     flows: dict[str, list[float | None]]
 
 
-class Upkeep(Result, kw_only=True):
-    """A flush or repair that a user logged."""
+class Upkeep(OfSubject, kw_only=True):
+    """Work that a user logged."""
 
-    lateral: str
+    lateral: str | None
     time: float
-    kind: Literal["flush", "repair"]
+    kind: UpkeepKind
     note: str = ""
+    zone: str | None = None
+    station: str | None = None
 
 
 Output = Measurement | Irrigation | WaterUse | ZoneUniformity | Alert | Event
+
+
+def alert_id(site: str, subject: str, slot: str, time: float) -> str:
+    """The same readings give the same id, live or replayed."""
+    return hashlib.sha256(f"{site}\0{subject}\0{slot}\0{time:.3f}".encode()).hexdigest()[:12]
 
 
 def to_json(result: object, zone: tzinfo) -> Any:

@@ -1,10 +1,13 @@
 """What an instrument said, live or in a logger file."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import msgspec
 
 GOOD = "good"
+
+# What a meter's values are: a running total in L, a rate in L/h, or the litres since its last value.
+MeterKind = Literal["total", "rate", "interval"]
 
 
 class Reading(msgspec.Struct, frozen=True, gc=False):
@@ -26,3 +29,27 @@ class Sample(NamedTuple):
     head: float | None
     tail: float | None
     meter: float | None
+
+
+class ZoneSample(NamedTuple):
+    """A zone's own instruments at one time. `valve` is 1 for open and 0 for shut."""
+
+    time: float
+    zone: str
+    head: float | None = None
+    tail: float | None = None
+    meter: float | None = None
+    valve: float | None = None
+
+
+class StationSample(NamedTuple):
+    """A pump station's instruments at one time."""
+
+    time: float
+    station: str
+    before_filter: float | None = None
+    after_filter: float | None = None
+    meter: float | None = None
+
+
+AnySample = Sample | ZoneSample | StationSample

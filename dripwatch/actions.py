@@ -40,7 +40,7 @@ def relearn(records: Records, lateral: str) -> None:
 
 
 def set_baseline(records: Records, lateral: str, head: float, tail: float | None, flow: float) -> None:
-    from analytics.diagnosis.design import Design
+    from analytics.design import Design
 
     fall = records.site.lateral(lateral).fall
     design_flow = Design(records.site, lateral).flow_at(head)

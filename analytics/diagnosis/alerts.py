@@ -1,13 +1,12 @@
 """An alert's life: raised once, updated when it changes, cleared once."""
 
-import hashlib
 from typing import NamedTuple
 
 import msgspec
 
 from analytics.diagnosis.locate import Position
-from analytics.diagnosis.wording import word
-from analytics.results import Alert, AlertKind, Evidence, Output
+from analytics.results import Alert, AlertKind, Evidence, Output, alert_id
+from analytics.wording import word
 from dripcore.site import Site
 from dripcore.site.services import Severity
 
@@ -131,8 +130,3 @@ class AlertBook:
         if alert := open_alerts.pop(slot, None):
             time = max(time, alert.updated_at)
             self._outputs.append(msgspec.structs.replace(alert, updated_at=time, cleared_at=time))
-
-
-def alert_id(site: str, subject: str, slot: str, time: float) -> str:
-    """The same readings give the same id, live or replayed."""
-    return hashlib.sha256(f"{site}\0{subject}\0{slot}\0{time:.3f}".encode()).hexdigest()[:12]

@@ -5,7 +5,7 @@ from statistics import median, variance
 
 import msgspec
 
-from analytics.diagnosis.design import Design
+from analytics.design import Design
 from analytics.diagnosis.model import Fit, Model, average, calibrate
 from analytics.diagnosis.stretch import Stretch
 from analytics.results import Baseline

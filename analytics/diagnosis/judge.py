@@ -4,11 +4,11 @@ import math
 
 import msgspec
 
+from analytics.design import Design
 from analytics.diagnosis import findings, locate
 from analytics.diagnosis.alerts import AlertBook, Finding
 from analytics.diagnosis.baseline import Memory
 from analytics.diagnosis.causes import Cause, change_from
-from analytics.diagnosis.design import Design
 from analytics.diagnosis.locate import Doubt, Misfit, Position
 from analytics.diagnosis.model import Model, calibrate
 from analytics.diagnosis.standards import Standards

@@ -6,7 +6,7 @@ from statistics import fmean
 
 import msgspec
 
-from analytics.diagnosis.design import Design
+from analytics.design import Design
 from dripcore.units import GRAVITY
 
 SEGMENTS = 24

@@ -1,9 +1,9 @@
 """The three things a lateral is held against: its design, its frozen baseline, and its recent self."""
 
+from analytics.design import Design
 from analytics.diagnosis import causes
 from analytics.diagnosis.baseline import Memory
 from analytics.diagnosis.causes import Cause, cause_of, change_from, could_be_cleaner
-from analytics.diagnosis.design import Design
 from analytics.diagnosis.model import Fit, Model
 from analytics.diagnosis.stretch import Stretch
 from analytics.field_test import assess

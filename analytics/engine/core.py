@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import msgspec
 
+from analytics.design import Design
 from analytics.diagnosis.alerts import AlertBook, OpenAlerts
 from analytics.diagnosis.baseline import Memory
-from analytics.diagnosis.design import Design
 from analytics.engine.gauges import GaugeWatch
 from analytics.engine.instruments import ROLES
 from analytics.engine.lateral import LateralEngine, LateralState

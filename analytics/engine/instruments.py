@@ -2,9 +2,9 @@
 
 import msgspec
 
+from analytics.design import Design
 from analytics.diagnosis.alerts import AlertBook, Finding
 from analytics.diagnosis.causes import DRY_M
-from analytics.diagnosis.design import Design
 from analytics.diagnosis.model import Model
 from analytics.diagnosis.stretch import Stretch
 from analytics.engine.blocks import Block

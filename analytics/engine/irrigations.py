@@ -2,7 +2,7 @@
 
 import msgspec
 
-from analytics.diagnosis.design import Design
+from analytics.design import Design
 from analytics.diagnosis.stretch import Stretch
 from analytics.engine.blocks import Block
 from analytics.engine.meter import Edge

@@ -2,8 +2,8 @@
 
 import msgspec
 
+from analytics.design import Design
 from analytics.diagnosis.alerts import AlertBook
-from analytics.diagnosis.design import Design
 from analytics.diagnosis.findings import BURST_SHARE
 from analytics.diagnosis.judge import Judge, JudgeState
 from analytics.diagnosis.stretch import Stretch

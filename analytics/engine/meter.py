@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import msgspec
 
-from analytics.diagnosis.design import Design
+from analytics.design import Design
 
 _CONFIRMING_READINGS = 3
 _SLOWEST_UPDATE_S = 900.0  # a meter may hold its total this long while water passes

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from analytics.design import Design
 from analytics.diagnosis.causes import Cause, change_from
-from analytics.diagnosis.design import Design
 from analytics.diagnosis.standards import Standards
 from analytics.diagnosis.stretch import Stretch
 from analytics.engine.irrigations import Running

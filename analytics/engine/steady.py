@@ -4,8 +4,8 @@ import math
 
 import msgspec
 
+from analytics.design import Design
 from analytics.diagnosis.causes import DRY_M
-from analytics.diagnosis.design import Design
 from analytics.diagnosis.stretch import Stretch
 from analytics.engine.blocks import Block
 from analytics.engine.meter import Edge

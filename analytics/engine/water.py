@@ -4,22 +4,17 @@ from datetime import datetime, timedelta
 
 import msgspec
 
+from analytics.design import Design
 from analytics.diagnosis.alerts import AlertBook, Finding
-from analytics.diagnosis.design import Design
 from analytics.engine.blocks import Block
 from analytics.engine.meter import Edge
 from analytics.results import Output, WaterUse
-from dripcore.site import Site
+from analytics.seasons import season_of
 
 _GRACE_S = 300.0  # a controller's clock is never quite ours
 _UNSCHEDULED_S = 120.0
 _SEEPAGE_S, _SEEPAGE_L, _SEEPAGE_STEPS = 1800.0, 3.0, 4
 _AFTER_DRAINING_S = 600.0
-
-
-def season_of(site: Site, day: str) -> int:
-    """The year in which the season that holds this day ("2026-06-01") began."""
-    return int(day[:4]) - (day[5:] < site.analysis.season_starts)
 
 
 class WaterState(msgspec.Struct):

@@ -5,9 +5,9 @@ from statistics import fmean
 import msgspec
 import numpy as np
 
+from analytics.design import Design
 from analytics.diagnosis.alerts import AlertBook, Finding
 from analytics.diagnosis.causes import Cause
-from analytics.diagnosis.design import Design
 from analytics.diagnosis.model import EVEN, SEGMENTS, TOWARD_TAIL, Model
 from analytics.diagnosis.stretch import Stretch
 from analytics.methods import uniformity

@@ -37,6 +37,8 @@ def reading_lines(site: str, readings: Iterable[Reading]) -> list[str]:
 def result_line(site: Site, result: Measurement | Irrigation | ZoneUniformity | Alert) -> str | None:
     fields = msgspec.structs.asdict(result)
     tags = {"site": site.name, "lateral": fields.pop("lateral", None), "zone": fields.pop("zone", None)}
+    tags["station"] = fields.pop("station", None)
+    fields["suspects"] = ", ".join(fields.get("suspects") or ()) or None
     if tags["lateral"] in site.laterals:
         tags["zone"] = site.laterals[tags["lateral"]].zone
     if isinstance(result, Measurement):

@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable
 from datetime import datetime
 
-from analytics.diagnosis.wording import word
 from analytics.results import SEVERITY_RANK, Alert
 from analytics.store import tables
 from analytics.store.schema import MIGRATIONS, history_path
+from analytics.wording import word
 from dripcore import database
 from dripcore.errors import DripwatchError, InputError, LinkError
 from dripcore.service import Service, Trouble

@@ -28,7 +28,7 @@ KINDS: dict[type, str] = {
     StoredSurvey: "survey",
     Upkeep: "upkeep",
 }
-MEASUREMENT_COLUMNS = Measurement.__struct_fields__
+MEASUREMENT_COLUMNS = tuple(name for name in Measurement.__struct_fields__ if name not in ("zone", "station"))
 
 
 def get_state(db: sqlite3.Connection, key: str) -> bytes | None:
@@ -52,7 +52,13 @@ def put_json(db: sqlite3.Connection, key: str, value: object) -> None:
 
 def put_result(db: sqlite3.Connection, result: Dated) -> None:
     """Storing the same result again replaces it, so an import can be repeated."""
-    subject = result.zone if isinstance(result, ZoneUniformity | StoredSurvey) else result.lateral
+    subject = (
+        result.zone
+        if isinstance(result, ZoneUniformity | StoredSurvey)
+        else result.lateral
+        if isinstance(result, FieldTest)
+        else result.subject
+    )
     time = result.start if isinstance(result, Irrigation | ZoneUniformity) else result.time
     variety = result.kind if isinstance(result, Event | Upkeep) else ""
     row = (KINDS[type(result)], subject, time, variety, msgspec.json.encode(result).decode())
@@ -62,7 +68,7 @@ def put_result(db: sqlite3.Connection, result: Dated) -> None:
 def put_measurement(db: sqlite3.Connection, measurement: Measurement) -> None:
     places = ", ".join("?" * len(MEASUREMENT_COLUMNS))
     insert = f"INSERT OR REPLACE INTO measurements ({', '.join(MEASUREMENT_COLUMNS)}) VALUES ({places})"
-    db.execute(insert, msgspec.structs.astuple(measurement))
+    db.execute(insert, (measurement.subject, *(getattr(measurement, name) for name in MEASUREMENT_COLUMNS[1:])))
 
 
 def put_alert(db: sqlite3.Connection, alert: Alert) -> None:

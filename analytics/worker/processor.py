@@ -148,7 +148,7 @@ class Processor:
                     alert.acknowledged_at = alert.acknowledged_at or command.time
                 self.record([alert])
             return
-        lateral = command.upkeep.lateral if isinstance(command, commands.LogUpkeep) else command.lateral
+        lateral = command.upkeep.subject if isinstance(command, commands.LogUpkeep) else command.lateral
         if lateral not in self.site.laterals:
             log.warning("Lateral %r is not in the worker's site file; reload it, and ask again", lateral)
             return

@@ -40,7 +40,7 @@ class Recorder:
                     "INSERT INTO water VALUES (?, ?, "
                     "?) ON CONFLICT DO UPDATE SET volume_l = volume_l + excluded.volume_l"
                 )
-                self._db.execute(upsert, (output.day, output.lateral, output.volume_l))
+                self._db.execute(upsert, (output.day, output.subject, output.volume_l))
                 continue
             if isinstance(output, Alert):
                 output = self._add_alert(output)

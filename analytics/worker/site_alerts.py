@@ -4,10 +4,9 @@ import sqlite3
 
 import msgspec
 
-from analytics.diagnosis.alerts import alert_id
-from analytics.diagnosis.wording import word
-from analytics.results import Alert, Evidence
+from analytics.results import Alert, Evidence, alert_id
 from analytics.store import tables
+from analytics.wording import word
 from dripcore.site import Site
 
 

@@ -1,12 +1,13 @@
-"""What is in the ground: tapes, laterals, zones and their crops, and how they are judged."""
+"""What is in the ground: tapes, laterals, zones, stations and crops, and how they are judged."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from dripcore.errors import InputError
 from dripcore.site.values import Area, DailyHours, Duration, Flow, Length, Name, Pressure, Section, Volume
+from dripcore.units import parse_quantity, split_quantity
 
 MAX_EMITTERS = 100_000
 
@@ -37,26 +38,47 @@ class Tape(Section):
         return self.rated_flow / math.pow(self.rated_pressure, self.x)
 
 
-class Lateral(Section):
-    zone: Name = "main"
-    tape: str
-    length: Length = Field(gt=0, le=5000)
-    fall: Length = 0.0
-    emitters: int | None = Field(default=None, gt=0, le=MAX_EMITTERS)
-    installed: int | None = Field(default=None, ge=1950, le=2200)
-    submain_distance: Length | None = Field(default=None, ge=0)
-    burial_factor: float = Field(default=1.0, gt=0, le=1.5)
-    head: str | None = None
-    tail: str | None = None
+class Instrumented(Section):
+    """What the engine watches: a lateral, a zone or a station."""
+
+    ROLES: ClassVar[tuple[str, ...]]  # in the order of its sample's values
+
     meter: str | None = None
     meter_resolution: Volume | None = Field(default=None, gt=0)
     meter_wraps_at: Volume | None = Field(default=None, gt=0)
 
     @property
     def instruments(self) -> dict[str, str]:
-        """Role ("head", "tail" or "meter") to "device.point", for those that are fitted."""
-        roles = {"head": self.head, "tail": self.tail, "meter": self.meter}
-        return {role: point for role, point in roles.items() if point is not None}
+        """Role to "device.point", for those that are fitted."""
+        return {role: point for role in self.ROLES if (point := getattr(self, role)) is not None}
+
+
+class _Line(Instrumented):
+    fall: Length = 0.0
+    burial_factor: float = Field(default=1.0, gt=0, le=1.5)
+    head: str | None = None
+    tail: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _slope_as_fall(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or not str(table.get("fall")).rstrip().endswith("%"):
+            return table
+        if "length" not in table:
+            raise InputError("a fall that is given as a slope needs a length")
+        percent = split_quantity(str(table["fall"]))[0]
+        return table | {"fall": f"{percent / 100 * parse_quantity(str(table['length']), 'length')} m"}
+
+
+class Lateral(_Line):
+    ROLES = ("head", "tail", "meter")
+
+    zone: Name = "main"
+    tape: str
+    length: Length = Field(gt=0, le=5000)
+    emitters: int | None = Field(default=None, gt=0, le=MAX_EMITTERS)
+    installed: int | None = Field(default=None, ge=1950, le=2200)
+    submain_distance: Length | None = Field(default=None, ge=0)
 
     def emitter_count(self, tape: Tape) -> int:
         # The margin keeps a whole quotient, such as 110.4 / 0.30, from rounding down.
@@ -72,12 +94,32 @@ class Crop(Section):
     currency: str = ""
 
 
-class Zone(Section):
+class Zone(_Line):
+    """A valve and what it waters. `tape`, `length` and `fall` are those of each of its `laterals`."""
+
+    ROLES = ("head", "tail", "meter", "valve")
+
+    station: str | None = None
+    tape: str | None = None
+    length: Length | None = Field(default=None, gt=0, le=5000)
+    laterals: int | None = Field(default=None, gt=0, le=100_000)
+    joined_tails: bool = False
+    valve: str | None = None
+    water_every: Annotated[Duration, Field(gt=0)] | None = None
     watering_hours: DailyHours = ()
     area: Area | None = Field(default=None, gt=0)
     crop: str | None = None
     min_pressure: Pressure | None = Field(default=None, gt=0)
     max_pressure: Pressure | None = Field(default=None, gt=0)
+
+
+class Station(Instrumented):
+    """A pump, its filter and the meter that its zones share."""
+
+    ROLES = ("before_filter", "after_filter", "meter")
+
+    before_filter: str | None = None
+    after_filter: str | None = None
 
 
 class Verdicts(Section):

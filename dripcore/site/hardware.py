@@ -9,6 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dripcore import units
 from dripcore.errors import InputError
+from dripcore.readings import MeterKind
 from dripcore.site.values import Duration, Length, Name, Pressure, Section, Volume, beside_file
 
 Protocol = Literal["modbus", "cjt188", "sdi12", "text"]
@@ -148,6 +149,11 @@ class Point(Section):
             return "volume"
         coded = next(iter(self.unit_code.codes.values())) if self.unit_code else ""
         return units.dimension_of(self.unit or coded)
+
+    @property
+    def meter_kind(self) -> MeterKind:
+        """What its values are, as a meter."""
+        return "rate" if self.dimension == "flow" else "total"
 
     @property
     def inside_unit(self) -> str | None:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 from pydantic import Field, field_validator
 
 from dripcore.errors import InputError, suggestion
-from dripcore.site.field import Analysis, Crop, Lateral, Tape, Verdicts, Zone
+from dripcore.site.field import Analysis, Crop, Lateral, Station, Tape, Verdicts, Zone
 from dripcore.site.hardware import Bus, Device, Point
 from dripcore.site.services import Dashboard, InfluxDb, Mqtt, Notice, Storage
 from dripcore.site.values import Name, RelativePath, Section
@@ -28,6 +28,7 @@ class Site(Section):
     notices: dict[Name, Notice] = Field(default_factory=dict)
     tapes: dict[Name, Tape] = Field(default_factory=dict)
     crops: dict[Name, Crop] = Field(default_factory=dict)
+    stations: dict[Name, Station] = Field(default_factory=dict)
     zones: dict[Name, Zone] = Field(default_factory=dict)
     buses: dict[Name, Bus] = Field(default_factory=dict)
     devices: dict[Name, Device] = Field(default_factory=dict)
@@ -67,6 +68,22 @@ class Site(Section):
         for name, lateral in self.laterals.items():
             zones.setdefault(lateral.zone, []).append(name)
         return zones
+
+    def subjects(self) -> dict[str, Lateral | Zone | Station]:
+        """All that can have instruments, by name. A zone that shares a lateral's name only groups laterals."""
+        return {**self.stations, **self.zones, **self.laterals}
+
+    def watched_zones(self) -> dict[str, Zone]:
+        """The zones that are judged for themselves, and not only through monitored laterals."""
+        grouping = self.laterals_by_zone()
+        return {
+            name: zone
+            for name, zone in self.zones.items()
+            if name not in self.laterals and (zone.station or zone.instruments or name not in grouping)
+        }
+
+    def zones_of(self, station: str) -> list[str]:
+        return [name for name, zone in self.zones.items() if zone.station == station]
 
     def devices_on(self, bus: str) -> dict[str, Device]:
         return {name: device for name, device in self.devices.items() if device.bus == bus}

@@ -120,8 +120,9 @@ def _check_field(document: dict[str, Any]) -> Iterator[str]:
         if lateral.tape in tapes and not 1 <= lateral.emitter_count(tapes[lateral.tape]) <= MAX_EMITTERS:
             yield f"laterals.{name}.length: at its tape's spacing it must hold 1 to {MAX_EMITTERS} emitters"
     in_use = {str(table.get("zone", "main")) for table in _tables(document, "laterals").values()}
-    for name in _tables(document, "zones").keys() - in_use:
-        yield f"zones.{name}: no lateral is in this zone{suggestion(name, in_use)}"
+    for name, table in _tables(document, "zones").items():
+        if in_use and name not in in_use and not table.keys() & {"station", "tape", *Zone.ROLES}:
+            yield f"zones.{name}: no lateral is in this zone{suggestion(name, in_use)}"
     for name, zone in _valid(document, "zones", Zone).items():
         if zone.min_pressure and zone.max_pressure and zone.min_pressure >= zone.max_pressure:
             yield f"zones.{name}.max_pressure: must be above min_pressure"

@@ -49,7 +49,7 @@ def replay(
         lambda samples: import_samples(site, samples) if store else replaying.replay(Engine(site), samples),
     )
     warn(*result.warnings)
-    result.irrigations.sort(key=lambda irrigation: (irrigation.start, irrigation.lateral))
+    result.irrigations.sort(key=lambda irrigation: (irrigation.start, irrigation.subject))
     if not as_json:
         _print(result, site)
         return
@@ -64,7 +64,7 @@ def _print(result: "Replayed", site: "Site") -> None:
         ["lateral", "start", "minutes", "volume L", "timed L/h", "cumulative L/h", "reduction %"],
         (
             [
-                run.lateral,
+                run.subject,
                 local(run.start, site.tzinfo),
                 number((run.end - run.start) / 60, 0),
                 *map(number, (run.volume_l, run.flow_timed_lph, run.flow_cumulative_lph, run.reduction_pct)),

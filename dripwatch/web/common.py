@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 import msgspec
 from fastapi import Depends, HTTPException, Query, Request, Response
 
-from analytics.diagnosis.wording import word
 from analytics.results import Alert, to_json
 from analytics.store.records import Records
+from analytics.wording import word
 from dripcore.errors import InputError
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import jinja2
 
 from analytics import ageing
-from analytics.diagnosis.wording import word
-from analytics.engine.water import season_of
 from analytics.results import Irrigation, StoredSurvey, ZoneUniformity
+from analytics.seasons import season_of
 from analytics.store.records import Records
+from analytics.wording import word
 from dripcore.units import Dimension, from_inside
 
 _HERE = Path(__file__).parent

@@ -2,10 +2,10 @@ import random
 
 import pytest
 
-from analytics.diagnosis.wording import word
 from analytics.engine import Engine
 from analytics.replay import Replayed, stream
 from analytics.results import Alert
+from analytics.wording import word
 from tests.support.farms import DAILY, DAY, TAPE, fault, judged, make_site, season
 
 SITE = make_site()

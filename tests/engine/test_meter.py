@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analytics.diagnosis.design import Design
+from analytics.design import Design
 from analytics.engine.meter import Meter
 from dripcore.readings import Sample
 from tests.support.farms import judged, make_site

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import httpx
 import pytest
 
-from analytics.diagnosis import wording
+from analytics import wording
 from analytics.worker.importing import import_samples
 from dripwatch.web.server import WebServer
 from tests.support.farms import ROOT, fault, make_site, season

@@ -1,4 +1,4 @@
-"""An alert in plain words, in a language and a system of units. The sentences are in wording.toml."""
+"""An alert in plain words, in a language and a system of units. The sentences are in the TOML files here."""
 
 import tomllib
 from functools import cache
@@ -19,7 +19,11 @@ _QUANTITIES: tuple[tuple[tuple[str, ...], Dimension, str, str, int], ...] = (
 
 @cache
 def _sentences() -> dict[str, Any]:
-    return tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+    kinds: dict[str, dict[str, Any]] = {}
+    for path in sorted(Path(__file__).parent.glob("*.toml")):
+        for kind, table in tomllib.loads(path.read_text(encoding="utf-8")).items():
+            kinds.setdefault(kind, {}).update(table)
+    return kinds
 
 
 def _shown(key: str, value: object, us_units: bool) -> str:
@@ -36,7 +40,7 @@ def _shown(key: str, value: object, us_units: bool) -> str:
 
 def word(alert: Alert, language: str = "en", us_units: bool = False) -> tuple[str, str]:
     """The message and the advice. A sentence whose figure is unknown is left out."""
-    figures: dict[str, object] = {**alert.evidence, "name": alert.lateral or alert.zone or ""}
+    figures: dict[str, object] = {**alert.evidence, "name": alert.subject}
     if alert.position_range_m:
         figures |= dict(zip(("low_m", "high_m"), alert.position_range_m, strict=True), position_m=alert.position_m)
     known = {key: _shown(key, value, us_units) for key, value in figures.items() if value is not None}
