@@ -6,10 +6,11 @@ import sys
 from collections.abc import Iterable, Sequence
 from datetime import datetime, tzinfo
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from dripcore.display import Display
 from dripcore.errors import InputError
 from dripcore.units import Dimension, parse_quantity
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")]
+UnitsOption = Annotated[Literal["metric", "us"] | None, typer.Option(help="What to print in; JSON keeps its units.")]
 
 
 def new_app(help_text: str | None = None) -> typer.Typer:
@@ -87,12 +89,28 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: st
         print("  ".join(cells).rstrip())
 
 
-def print_alert(alert: "Alert", zone: tzinfo) -> None:
+def print_alert(alert: "Alert", zone: tzinfo, display: Display | None = None) -> None:
+    message, advice = alert.message, alert.advice
+    if display and display.is_us:
+        from analytics.wording import word
+
+        message, advice = word(alert, us_units=True)
     state = f"cleared {local(alert.cleared_at, zone)}" if alert.cleared_at else "open"
     state += ", acknowledged" if alert.acknowledged_at else ""
     state += f", snoozed until {local(alert.snoozed_until, zone)}" if alert.snoozed_until else ""
     print(f"{local(alert.raised_at, zone)}  {alert.kind}, {alert.severity}, {state}  [{alert.id}]")
-    print(f"  {printable(alert.message)}\n  {printable(alert.advice)}", flush=True)
+    if place := _place(alert):
+        print(f"  {printable(place)}")
+    print(f"  {printable(message)}\n  {printable(advice)}", flush=True)
+
+
+def _place(alert: "Alert") -> str:
+    """Where it is, unless the message says all by naming a lateral that has no station."""
+    if alert.lateral and not alert.station:
+        return ""
+    parts = [f"{key} {name}" for key in ("lateral", "zone", "station") if (name := getattr(alert, key))]
+    suspects = f"; it may be in zone {' or '.join(alert.suspects)}" if alert.suspects else ""
+    return (", ".join(parts) + suspects).removeprefix("; ")
 
 
 def warn(*messages: str) -> None:

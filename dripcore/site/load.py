@@ -34,6 +34,8 @@ def _validate(document: dict[str, Any], source: str, folder: Path) -> Site:
         site = Site.model_validate(document, context={"folder": folder})
     except ValidationError as error:
         raise SiteError(source, describe(error, Site) + problems) from None
+    if site.units != site.dashboard.units:
+        problems.append(f'dashboard.units: the site\'s units are "{site.units}"; choose once, at the top')
     if problems:
         raise SiteError(source, problems)
     return site

@@ -1,12 +1,13 @@
 """The site as a whole."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 from urllib.parse import quote
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from dripcore.display import Display, System
 from dripcore.errors import InputError, suggestion
 from dripcore.site.field import Analysis, Crop, Lateral, Station, Tape, Verdicts, Zone
 from dripcore.site.hardware import Bus, Device, Point
@@ -18,6 +19,7 @@ class Site(Section):
     version: Literal[1] = 1
     name: Name
     timezone: str = "UTC"
+    units: System = "metric"
     data_dir: RelativePath = Field(default=Path("data"), validate_default=True)
     mqtt: Mqtt | None = None
     influxdb: InfluxDb | None = None
@@ -34,6 +36,21 @@ class Site(Section):
     devices: dict[Name, Device] = Field(default_factory=dict)
     laterals: dict[Name, Lateral] = Field(default_factory=dict)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_choice_of_units(cls, document: Any) -> Any:
+        """`units` may stand at the top or under [dashboard]; either sets both."""
+        if not isinstance(document, dict):
+            return document
+        dashboard = document.get("dashboard", {})
+        if isinstance(dashboard, Dashboard):
+            return {"units": dashboard.units} | document
+        if isinstance(dashboard, dict) and document.get("units") in ("metric", "us"):
+            return document | {"dashboard": {"units": document["units"]} | dashboard}
+        if isinstance(dashboard, dict) and dashboard.get("units") == "us":
+            return {"units": "us"} | document
+        return document
+
     @field_validator("timezone")
     @classmethod
     def _known_timezone(cls, name: str) -> str:
@@ -46,6 +63,11 @@ class Site(Section):
     @property
     def tzinfo(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+    @property
+    def display(self) -> Display:
+        """Writes quantities in the site's choice of units."""
+        return Display(self.units)
 
     def lateral(self, name: str) -> Lateral:
         """Look up a name that a user typed."""
