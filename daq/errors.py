@@ -3,6 +3,7 @@
 from dripcore.errors import DripwatchError, LinkError
 
 NO_PORT, NO_REPLY, BAD_FRAME, WRONG_ADDRESS = "no_port", "no_reply", "bad_frame", "wrong_address"
+NO_VALUE = "no_value"
 UNANSWERED = (NO_REPLY, BAD_FRAME, WRONG_ADDRESS)  # each costs the bus a timeout
 
 

@@ -32,7 +32,8 @@ def advice(quality: str, protocol: str, address: object, bus: Bus) -> str:
         errors.WRONG_ADDRESS: f"the reply came from another address than {address}",
         "illegal_address": "it has no such register; addresses here are wire addresses, from 0",
         "illegal_value": "it refuses the request; try a lower max_registers",
-        "illegal_function": 'it refuses this table; try the other of "holding" and "input"',
+        "illegal_function": 'it refuses this table; try another of "holding", "input", "coil" and "discrete"',
+        errors.NO_VALUE: "it sends its code for no value; check the sensor and its cable",
         "broken_loop": "under 3.6 mA; the loop is broken or unpowered",
         "not_a_number": "it gives no number; the sensor has failed, or the type or byte order is wrong",
     }.get(quality, f"it reports {quality}")

@@ -1,9 +1,11 @@
 """The one shape of a driver, and the way from a device's number to a reading."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 
-from daq.errors import PollError
+from daq.errors import NO_VALUE, PollError
 from daq.transports import Transport
 from dripcore import units
 from dripcore.readings import Reading
@@ -17,10 +19,13 @@ Converter = Callable[[float], float]
 
 def converter(point: Point, unit: str | None = None) -> Converter:
     """From the device's number to the inside unit. It raises PollError for what is no measurement."""
+    if point.is_state:
+        return partial(_state, point)
     unit = unit or point.unit or ""
     dimension = units.dimension_of(unit)
     factor, shift = units.conversion(unit, dimension) if dimension else (1.0, 0.0)
-    factor = point.per_pulse or factor
+    if point.per_pulse:
+        factor = point.per_pulse * (3600 if point.dimension == "flow" else 1)
     gain, bias = point.scale * factor, point.offset * factor + shift
     correction = point.height - (point.atmosphere if point.absolute else 0.0)
     span = point.span if point.range else None
@@ -36,6 +41,12 @@ def converter(point: Point, unit: str | None = None) -> Converter:
         return round(value + correction, 6)
 
     return convert
+
+
+def _state(point: Point, raw: float) -> float:
+    if not math.isfinite(raw):
+        raise PollError("not_a_number")
+    return float(bool(raw if point.bit is None else int(raw) >> point.bit & 1) != point.invert)
 
 
 class Driver(ABC):
@@ -58,6 +69,8 @@ class Driver(ABC):
             try:
                 if point.index >= len(numbers):
                     raise PollError("missing_value")
+                if numbers[point.index] in point.no_value:
+                    raise PollError(NO_VALUE)
                 value = converter(point, unit)(numbers[point.index])
                 readings.append(Reading(self.name, name, time, value, self._units[name]))
             except PollError as error:

@@ -1,29 +1,27 @@
-"""Buses, devices and their points. A device here already has its profile merged in."""
+"""Buses and devices. A device here already has its profile merged in."""
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
-from dripcore import units
 from dripcore.errors import InputError
-from dripcore.readings import MeterKind
-from dripcore.site.values import Duration, Length, Name, Pressure, Section, Volume, beside_file
+from dripcore.site.points import ByteOrder, Point, Register, RegisterType, Topic, register_count
+from dripcore.site.services import Mqtt
+from dripcore.site.values import Duration, Name, RelativePath, SecretValue, Section, beside_file
 
-Protocol = Literal["modbus", "cjt188", "sdi12", "text"]
-RegisterType = Literal[
-    "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64", "bcd16", "bcd32", "bcd64"
-]
-ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
-Address = Annotated[int, Field(ge=0, le=65535)]
+__all__ = ["Bus", "ByteOrder", "Device", "Point", "Protocol", "Register", "RegisterType", "register_count"]
 
-_PLAIN_UNITS = ("V", "mV", "%", "Hz", "m/s", "uS/cm", "mS/cm", "dS/m", "pH", "count")
+Protocol = Literal["modbus", "cjt188", "sdi12", "text", "mqtt"]
+
+_BROKER_KEYS = ("username", "password", "ca_file", "cert_file", "key_file", "keepalive")
+_LOW_BATTERY = {"%": 20.0, "V": 2.7, "mV": 2700.0}  # the volts are those of a 3.6 V lithium cell near its end
 
 
 class Bus(Section):
-    """`port` is a serial device, tcp://host:port or rtu+tcp://host:port."""
+    """`port` is a serial device, tcp://host:port, rtu+tcp://host:port, or a broker's mqtt:// or mqtts:// URL."""
 
     port: str = Field(min_length=1)
     baud: int = Field(default=9600, ge=50, le=4_000_000)
@@ -31,23 +29,55 @@ class Bus(Section):
     data_bits: Literal[7, 8] = 8
     stop_bits: Literal[1, 2] = 1
     framing: Literal["rtu", "ascii"] = "rtu"
+    rts: Literal["high", "low"] | None = None  # RS-485 on a bare UART: RTS while sending
     interval: Duration = 5.0
     timeout: Annotated[Duration, Field(gt=0)] = 1.0
+    username: str | None = None
+    password: SecretValue | None = None
+    ca_file: RelativePath | None = None
+    cert_file: RelativePath | None = None
+    key_file: RelativePath | None = None
+    keepalive: Annotated[Duration, Field(ge=1, le=65535)] = 20.0
 
     @field_validator("port")
     @classmethod
     def _known_scheme(cls, port: str, info: ValidationInfo) -> str:
-        if "://" in port:
-            url = urlsplit(port)
-            if url.scheme not in ("tcp", "rtu+tcp") or not url.hostname or url.port == 0:
-                raise InputError("give a serial device, tcp://host:502 or rtu+tcp://host:4001")
-            return port
-        return port if re.fullmatch(r"COM\d+", port) else str(beside_file(Path(port), info))
+        if "://" not in port:
+            return port if re.fullmatch(r"COM\d+", port) else str(beside_file(Path(port), info))
+        if port.lower().startswith("mqtt"):
+            try:
+                return Mqtt(url=port).url
+            except ValidationError as error:
+                raise InputError(str(error.errors()[0]["ctx"]["error"])) from None
+        url = urlsplit(port)
+        if url.scheme not in ("tcp", "rtu+tcp") or not url.hostname or url.port == 0:
+            raise InputError("give a serial device, tcp://host:502, rtu+tcp://host:4001 or mqtt://host:1883")
+        return port
+
+    @model_validator(mode="after")
+    def _keys_suit_the_port(self) -> Self:
+        if self.rts and self.transport != "serial":
+            raise InputError("rts applies to a serial device")
+        if self.transport != "mqtt":
+            if given := [key for key in _BROKER_KEYS if key in self.model_fields_set]:
+                raise InputError(f"{given[0]} applies to an mqtt:// or mqtts:// port")
+        elif (self.ca_file or self.cert_file) and not self.broker.tls:
+            raise InputError("certificates need an mqtts:// port")
+        elif self.key_file and not self.cert_file:
+            raise InputError("key_file needs cert_file")
+        elif self.password and not self.username:
+            raise InputError("password needs username")
+        return self
 
     @property
     def transport(self) -> str:
-        """One of "serial", "tcp" (Modbus TCP) or "rtu+tcp" (serial bytes carried over TCP)."""
-        return urlsplit(self.port).scheme if "://" in self.port else "serial"
+        """One of "serial", "tcp" (Modbus TCP), "rtu+tcp" (serial bytes carried over TCP) or "mqtt"."""
+        return urlsplit(self.port).scheme.replace("mqtts", "mqtt") if "://" in self.port else "serial"
+
+    @property
+    def broker(self) -> Mqtt:
+        """Where an "mqtt" bus's sensors publish."""
+        return Mqtt.model_construct(url=self.port, **{key: getattr(self, key) for key in _BROKER_KEYS})
 
     @property
     def byte_time(self) -> float:
@@ -57,120 +87,14 @@ class Bus(Section):
     @property
     def endpoint(self) -> tuple[str, int]:
         url = urlsplit(self.port)
-        return url.hostname or "", url.port or 502
-
-
-class Register(Section):
-    """A further term of a value that spans several registers, in its point's table and byte order."""
-
-    address: Address = Field(alias="register")
-    type: RegisterType = "uint16"
-    scale: float = 1.0
-
-
-class Exponent(Section):
-    """The value is multiplied by 10 ** (sign * n + offset), n being this register."""
-
-    address: Address = Field(alias="register")
-    sign: Literal[1, -1] = 1
-    offset: int = 0
-
-
-class UnitCode(Section):
-    address: Address = Field(alias="register")
-    codes: dict[int, str] = Field(min_length=1)
-
-
-class StatusBits(Section):
-    """A set bit makes the reading bad; its name becomes the quality."""
-
-    address: Address = Field(alias="register")
-    faults: dict[Annotated[int, Field(ge=0, le=15)], Name]
-
-
-class Point(Section):
-    """One value of a device.
-
-    raw = (register + sum of `plus` terms) * 10 ** exponent * scale + offset, in `unit` or the coded unit.
-    `range` then maps 4-20 mA to a quantity, or `per_pulse` makes a count a volume.
-    A pressure loses `atmosphere` if `absolute`, and gains `height`, the gauge's height above the pipe.
-    """
-
-    table: Literal["holding", "input"] = "holding"
-    address: Address | None = Field(default=None, alias="register")
-    type: RegisterType = "uint16"
-    order: ByteOrder = "ABCD"
-    plus: tuple[Register, ...] = ()
-    exponent: Exponent | None = None
-    unit_code: UnitCode | None = None
-    status: StatusBits | None = None
-    index: int = Field(default=0, ge=0, le=98)  # which number of an SDI-12 reply or a text line, from 0
-    scale: float = 1.0
-    offset: float = 0.0
-    unit: str | None = None
-    range: tuple[str, str] | None = None
-    per_pulse: Volume | None = Field(default=None, gt=0)
-    absolute: bool = False
-    atmosphere: Pressure = Field(default=101.325 / units.GRAVITY, gt=0)
-    height: Length = 0.0
-
-    @field_validator("unit")
-    @classmethod
-    def _known_unit(cls, unit: str | None) -> str | None:
-        if unit is not None and unit not in _PLAIN_UNITS and units.dimension_of(unit) is None:
-            units.conversion(unit, "pressure")
-        return unit
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.scale == 0:
-            raise InputError("scale cannot be 0")
-        if self.address is not None and self.address + register_count(self.type) > 65536:
-            raise InputError(f"a {self.type} at register {self.address} runs past the last register")
-        if self.range is not None:
-            if units.dimension_of(self.unit or "") != "current":
-                raise InputError('range maps 4-20 mA, so unit must be "mA" or "uA"')
-            low, high = self.span
-            if low == high:
-                raise InputError("the two ends of range must differ")
-        if self.unit_code is not None:
-            kinds = {units.dimension_of(unit) for unit in self.unit_code.codes.values()}
-            if len(kinds) > 1 or None in kinds:
-                raise InputError("unit_code.codes must all be known units of one quantity")
-        if (self.absolute or self.height) and self.dimension != "pressure":
-            raise InputError("absolute and height apply to a pressure")
-        return self
-
-    @property
-    def dimension(self) -> units.Dimension | None:
-        if self.range is not None:
-            return units.dimension_of(units.split_quantity(self.range[1])[1])
-        if self.per_pulse is not None:
-            return "volume"
-        coded = next(iter(self.unit_code.codes.values())) if self.unit_code else ""
-        return units.dimension_of(self.unit or coded)
-
-    @property
-    def meter_kind(self) -> MeterKind:
-        """What its values are, as a meter."""
-        return "rate" if self.dimension == "flow" else "total"
-
-    @property
-    def inside_unit(self) -> str | None:
-        """The unit its readings are published in."""
-        return units.INSIDE_UNIT[self.dimension] if self.dimension else self.unit
-
-    @property
-    def span(self) -> tuple[float, float]:
-        """What 4 mA and 20 mA stand for, in the inside unit."""
-        if self.range is None or self.dimension is None:
-            raise InputError('range needs two quantities with units, as in ["0 bar", "4 bar"]')
-        low, high = (units.parse_quantity(end, self.dimension) for end in self.range)
-        return low, high
+        return self.broker.endpoint if self.transport == "mqtt" else (url.hostname or "", url.port or 502)
 
 
 class Device(Section):
-    """`address` is a Modbus unit, 14 digits for CJ/T 188, or one character for SDI-12."""
+    """`address` is a Modbus unit, 14 digits for CJ/T 188, or one character for SDI-12.
+
+    A device with a topic publishes for itself: its protocol is "mqtt", and it has no address.
+    """
 
     bus: str
     address: int | str | None = None
@@ -181,8 +105,32 @@ class Device(Section):
     crc: bool = False  # SDI-12: ask with aMC!
     swap_identifier: bool = False  # CJ/T 188: send 90 1F, not 1F 90
     prompt: str | None = None  # text gauges: sent to ask for a line; left out, the gauge prints unasked
+    topic: Topic | None = None
+    subtopic: Topic | None = None  # for a topic to each point; {point} is its name
+    fields_under: str | None = None  # where in a payload its points' fields are looked for first
+    time_field: str | None = None  # left out, the usual names are tried; empty, the payload's time is not used
+    counter_field: str | None = None  # likewise, for the frame counter that tells a repeat
+    reports_every: Annotated[Duration, Field(gt=0)] | None = None
+    low_battery: float | None = Field(default=None, gt=0)  # in the unit of its point `battery`
     points: dict[Name, Point] = Field(min_length=1)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _a_topic_means_mqtt(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        points = table["points"].values() if isinstance(table.get("points"), dict) else ()
+        has_topic = any(isinstance(keys, dict) and "topic" in keys for keys in (table, *points))
+        return {"protocol": "mqtt"} | table if has_topic else table
 
-def register_count(register_type: RegisterType) -> int:
-    return int(register_type[-2:]) // 16
+    def topic_of(self, point: str) -> str | None:
+        """Where a point is published."""
+        if self.points[point].topic or not (self.topic and self.subtopic):
+            return self.points[point].topic or self.topic
+        return f"{self.topic}/{self.subtopic.replace('{point}', point)}"
+
+    @property
+    def battery_limit(self) -> float | None:
+        """A reading of its point `battery` under this is low. None if it has no such point, or no known limit."""
+        battery = self.points.get("battery")
+        return (self.low_battery or _LOW_BATTERY.get(battery.unit or "")) if battery else None

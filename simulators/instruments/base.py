@@ -9,7 +9,9 @@ from typing import Literal
 from dripcore import units
 from dripcore.site import Device, Point
 
-DeviceFault = Literal["dead", "late", "corrupt", "wrong_address", "refusing", "zero", "nan", "status", "broken_loop"]
+DeviceFault = Literal[
+    "dead", "late", "corrupt", "wrong_address", "refusing", "zero", "nan", "status", "broken_loop", "no_value"
+]
 
 
 @dataclass
@@ -23,9 +25,13 @@ class Trouble:
 
 class Instrument(ABC):
     def __init__(self, device: Device, values: Callable[[], dict[str, float] | None]) -> None:
-        """`values` gives each point's true value in the inside unit, or None while the device is dead."""
+        """`values` gives each point's true value in the inside unit, or None while the device is dead.
+
+        For a meter that gives each interval's volume, that is still the running total.
+        """
         self.device, self._values = device, values
         self.trouble: Trouble | None = None
+        self._totals: dict[str, float] = {}
 
     @abstractmethod
     def answer(self, request: bytes, shown: dict[str, float], fault: DeviceFault | None) -> bytes:
@@ -42,14 +48,33 @@ class Instrument(ABC):
         values = self._values()
         if values is None or fault == "dead":
             return b"", 0.0
-        shown = {name: _shown(point, values[name], fault) for name, point in self.device.points.items()}
+        shown = {name: self._show(name, values[name], fault, request) for name in self.device.points}
         return self.answer(request, shown, fault), trouble.delay_s if trouble else 0.0
+
+    def is_asked_for(self, point: Point, request: bytes) -> bool:
+        return True
+
+    def _show(self, name: str, value: float, fault: DeviceFault | None, request: bytes) -> float:
+        point = self.device.points[name]
+        if not point.per_interval:
+            return _shown(point, value, fault)
+        total = _shown(point, value, None)
+        if point.per_pulse or (point.address is not None and "float" not in point.type):
+            total = math.floor(total + 1e-6)  # part of a count is carried over to the next interval
+        since = max(0.0, total - self._totals.setdefault(name, total))
+        if self.is_asked_for(point, request):
+            self._totals[name] = total
+        return _shown(point, 0.0, fault) if fault in ("zero", "nan", "no_value") else since
 
 
 def _shown(point: Point, value: float, fault: DeviceFault | None) -> float:
     """The number that the device holds for a true value: the site file's conversions, undone."""
     if fault in ("zero", "nan") or (fault == "broken_loop" and point.range):
         return math.nan if fault == "nan" else 0.0
+    if fault == "no_value" and point.no_value:
+        return point.no_value[0]
+    if point.is_state:
+        return ((value >= 0.5) != point.invert) << (point.bit or 0)
     if point.dimension == "pressure":
         value += (point.atmosphere if point.absolute else 0) - point.height
     unit = next(iter(point.unit_code.codes.values())) if point.unit_code else point.unit or ""
@@ -57,7 +82,7 @@ def _shown(point: Point, value: float, fault: DeviceFault | None) -> float:
         low, high = point.span
         value = units.from_inside(min(20.5, max(3.8, 4 + 16 * (value - low) / (high - low))), unit, "current")
     elif point.per_pulse:
-        value /= point.per_pulse
+        value /= point.per_pulse * (3600 if point.dimension == "flow" else 1)
     elif point.dimension:
         value = units.from_inside(value, unit, point.dimension)
     return (value - point.offset) / point.scale

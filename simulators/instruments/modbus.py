@@ -1,14 +1,14 @@
-"""A Modbus unit that answers functions 3 and 4, and the three framings around it."""
+"""A Modbus unit that answers functions 1 to 4, and the three framings around it."""
 
 import math
 import struct
 from collections.abc import Iterator
 
 from dripcore.site import Point
-from dripcore.site.hardware import RegisterType, register_count
+from dripcore.site.points import BIT_TABLES, RegisterType, register_count
 from simulators.instruments.base import DeviceFault, Instrument, crc16
 
-_TABLES = {3: "holding", 4: "input"}
+_TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
 _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE, _DEVICE_FAILURE = 1, 2, 3, 4
 
 
@@ -33,7 +33,9 @@ def _whole(number: float, point: Point) -> int:
 
 
 def _registers(point: Point, number: float, fault: DeviceFault | None) -> Iterator[tuple[int, bytes]]:
-    if point.exponent:
+    if point.exponent and fault == "no_value" and point.no_value:
+        yield point.exponent.address, b"\0\0"
+    elif point.exponent:
         power = 0
         if point.exponent.sign < 0:  # decimal places: as many as a 16-bit register has room for
             power = next((-places for places in (3, 2, 1) if abs(number) * 10**places < 32000), 0)
@@ -65,6 +67,10 @@ class ModbusUnit(Instrument):
             for address, _ in _registers(point, 0.0, None)
         )
 
+    def is_asked_for(self, point: Point, request: bytes) -> bool:
+        first, count = int.from_bytes(request[1:3], "big"), int.from_bytes(request[3:5], "big")
+        return point.table == _TABLES.get(request[0]) and first <= (point.address or 0) < first + count
+
     def answer(self, request: bytes, shown: dict[str, float], fault: DeviceFault | None) -> bytes:
         """From a request's PDU to the reply's. Unmapped registers read 0 up to the end of the map."""
         function = request[0]
@@ -74,14 +80,22 @@ class ModbusUnit(Instrument):
         held: dict[int, bytes] = {}
         for name, point in self.device.points.items():
             if point.table == _TABLES[function]:
-                held.update(_registers(point, shown[name], fault))
-        if not 1 <= count <= self.device.max_registers:
+                for address, word in _registers(point, shown[name], fault):
+                    others = held.get(address, b"\0\0") if point.bit is not None else b"\0\0"
+                    held[address] = bytes([word[0] | others[0], word[1] | others[1]])
+        are_bits = _TABLES[function] in BIT_TABLES
+        if not 1 <= count <= (2000 if are_bits else self.device.max_registers):
             return bytes([function | 0x80, _ILLEGAL_VALUE])
         if not held or first + count > max(16, max(held) + 1):
             return bytes([function | 0x80, _ILLEGAL_ADDRESS])
         if fault == "refusing":
             return bytes([function | 0x80, _DEVICE_FAILURE])
-        return bytes([function, 2 * count]) + b"".join(held.get(first + n, b"\0\0") for n in range(count))
+        words = [held.get(first + n, b"\0\0") for n in range(count)]
+        if are_bits:
+            data = sum(any(word) << n for n, word in enumerate(words)).to_bytes((count + 7) // 8, "little")
+        else:
+            data = b"".join(words)
+        return bytes([function, len(data)]) + data
 
 
 def split_request(framing: str, buffer: bytes) -> tuple[int, int, bytes] | None:

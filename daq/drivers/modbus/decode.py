@@ -2,13 +2,14 @@
 
 import struct
 from collections.abc import Callable
+from contextlib import suppress
 from operator import itemgetter
 
 from daq.drivers.base import converter
 from daq.drivers.modbus.plan import Span
-from daq.errors import PollError
+from daq.errors import NO_VALUE, PollError
 from dripcore.site import Point
-from dripcore.site.hardware import ByteOrder, RegisterType, register_count
+from dripcore.site.points import BIT_TABLES, ByteOrder, RegisterType, register_count
 
 Replies = list[bytes | str]  # for each request, its registers or the quality of its failure
 
@@ -38,6 +39,24 @@ def _bcd(data: bytes) -> int:
     return int(data.hex())
 
 
+def _bit_reader(place: int) -> Callable[[bytes], float]:
+    """Coils come eight to a byte, the first in the lowest bit."""
+    return lambda data: data[place // 8] >> place % 8 & 1
+
+
+def _no_value_codes(point: Point) -> set[float]:
+    """Manuals give a code as a number or as its bits: 0xFFFF is -1 in an int16, and 0x9999 is 9999 in BCD."""
+    size, codes = 2 * register_count(point.type), set(point.no_value)
+    for code in point.no_value:
+        with suppress(PollError, OverflowError):
+            if point.type == "float32":
+                codes.update(struct.unpack("f", struct.pack("f", code)))
+            is_bits = "float" not in point.type or code >= 256 ** (size - 1)
+            if is_bits and code == int(code):
+                codes.add(number_reader(point.type, "ABCD")((int(code) % 256**size).to_bytes(size, "big")))
+    return codes
+
+
 def find(requests: list[Span], span: Span) -> int:
     return next(index for index, request in enumerate(requests) if request.holds(span))
 
@@ -47,7 +66,8 @@ def point_reader(point: Point, requests: list[Span]) -> Callable[[Replies], floa
 
     def register(address: int, kind: RegisterType = "uint16", order: ByteOrder = "ABCD") -> Callable[[Replies], float]:
         index = find(requests, Span(point.table, address, register_count(kind)))
-        read = number_reader(kind, order, 2 * (address - requests[index].first))
+        place = address - requests[index].first
+        read = _bit_reader(place) if point.table in BIT_TABLES else number_reader(kind, order, 2 * place)
 
         def from_replies(replies: Replies) -> float:
             reply = replies[index]
@@ -58,8 +78,9 @@ def point_reader(point: Point, requests: list[Span]) -> Callable[[Replies], floa
         return from_replies
 
     main, convert = register(point.address or 0, point.type, point.order), converter(point)
-    if not (point.plus or point.exponent or point.unit_code or point.status):
+    if not (point.plus or point.exponent or point.unit_code or point.status or point.no_value):
         return lambda replies: convert(main(replies))
+    no_value = _no_value_codes(point)
     terms = [(register(term.address, term.type, point.order), term.scale) for term in point.plus]
     status, unit_code = (register(part.address) if part else None for part in (point.status, point.unit_code))
     exponent = register(point.exponent.address, "int16") if point.exponent else None
@@ -70,7 +91,9 @@ def point_reader(point: Point, requests: list[Span]) -> Callable[[Replies], floa
             bits = int(status(replies))
             if fault := next((name for bit, name in point.status.faults.items() if bits >> bit & 1), None):
                 raise PollError(fault)
-        raw = main(replies) + sum(term(replies) * scale for term, scale in terms)
+        if (raw := main(replies)) in no_value:
+            raise PollError(NO_VALUE)
+        raw += sum(term(replies) * scale for term, scale in terms)
         if exponent and point.exponent:
             power = point.exponent.sign * exponent(replies) + point.exponent.offset
             if abs(power) > 12:

@@ -10,10 +10,11 @@ from pymodbus.framer import FramerAscii, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from daq.errors import BAD_FRAME, WRONG_ADDRESS, PollError
+from dripcore.site.points import BIT_TABLES
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # we report bad frames ourselves, once
 
-_FUNCTIONS = {"holding": 3, "input": 4}
+_FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 _EXCEPTIONS = {1: "illegal_function", 2: "illegal_address", 3: "illegal_value", 6: "device_busy"}
 _GATEWAY_EXCEPTIONS = (10, 11)
 _DECODER = DecodePDU(is_server=False)
@@ -24,7 +25,8 @@ class Request:
     """One read of one unit. `frame` gives the bytes to send, and `parse` then finds the registers in the reply."""
 
     def __init__(self, framing: str, unit: int, table: str, first: int, count: int) -> None:
-        self._unit, self._function, self._size = unit, _FUNCTIONS[table], 2 * count
+        self._unit, self._function = unit, _FUNCTIONS[table]
+        self._size = (count + 7) // 8 if table in BIT_TABLES else 2 * count
         self._pdu = struct.pack(">BHH", self._function, first, count)
         self._transaction = 0
         self._fixed = None if framing == "tcp" else (_ASCII if framing == "ascii" else _RTU).encode(self._pdu, unit, 0)
