@@ -45,6 +45,7 @@ def site(records: History, request: Request) -> Response:
             "timing_volume_l": found.analysis.timing_volume,
             "baseline_irrigations": found.analysis.baseline_irrigations,
             "is_demo": request.app.state.is_demo,
+            "has_setup": request.app.state.has_setup,
             "laterals": laterals,
         },
     )

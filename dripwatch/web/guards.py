@@ -19,8 +19,8 @@ _FORM_TYPES = ("application/x-www-form-urlencoded", "multipart/form-data", "text
 
 
 class Guards:
-    def __init__(self, app: ASGIApp, settings: Dashboard) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, settings: Dashboard, max_upload_bytes: int = MAX_UPLOAD_BYTES) -> None:
+        self._app, self._max_upload_bytes = app, max_upload_bytes
         self._password = settings.password.reveal().encode() if settings.password else None
         self._is_public = not is_loopback(settings.endpoint[0])
         own = [socket.gethostname(), f"{socket.gethostname()}.local"] if self._is_public else []
@@ -57,8 +57,8 @@ class Guards:
             return _refuse(415, "send application/json, or a file as application/octet-stream")
         if "transfer-encoding" in headers:
             return _refuse(411, "give a Content-Length")
-        if int(headers.get("content-length", 0)) > MAX_UPLOAD_BYTES:
-            return _refuse(413, f"uploads are limited to {MAX_UPLOAD_BYTES // 10**6} MB")
+        if int(headers.get("content-length", 0)) > self._max_upload_bytes:
+            return _refuse(413, f"uploads are limited to {self._max_upload_bytes // 10**6} MB")
         return None
 
     def _is_our_host(self, header: str) -> bool:

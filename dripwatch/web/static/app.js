@@ -35,6 +35,7 @@ function App({ site }) {
       <img src="static/icon.svg" alt="Dripwatch" /><strong>${site.name}</strong>
       <nav>${Object.entries(tabs).map(([key, label]) => html`
         <a href="#/${key}" aria-current=${key === (page === "lateral" ? "" : page) ? "page" : null}>${label}</a>`)}
+        ${site.has_setup && html`<a href="setup/">${t("Set-up")}</a>`}
       </nav>
       <div class="settings">
         <button onClick=${() => choose("units", isUs ? "metric" : "us")}>${isUs ? t("Metric") : t("US units")}</button>
