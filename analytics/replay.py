@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from analytics.engine import Engine
 from analytics.results import Alert, Event, Irrigation, Output, WaterUse, ZoneUniformity
-from dripcore.readings import Sample
+from dripcore.readings import AnySample
 from dripcore.tables.log import Log, OutOfOrderError
 
 _CHUNK = 2000
@@ -39,25 +39,25 @@ class Replayed:
                     self.zones.append(output)
 
 
-def stream(engine: Engine, samples: Iterable[Sample], finish: bool = True) -> Iterator[list[Output]]:
+def stream(engine: Engine, samples: Iterable[AnySample], finish: bool = True) -> Iterator[list[Output]]:
     """The engine's outputs, a few at a time."""
     rows = iter(samples)
     while chunk := list(itertools.islice(rows, _CHUNK)):
-        engine.feed(chunk)
+        engine.feed(chunk)  # type: ignore[arg-type, unused-ignore]
         yield engine.take()
     if finish:
         engine.finish()
         yield engine.take()
 
 
-def replay(engine: Engine, samples: Iterable[Sample]) -> Replayed:
+def replay(engine: Engine, samples: Iterable[AnySample]) -> Replayed:
     result = Replayed()
     for outputs in stream(engine, samples):
         result.add(outputs)
     return result
 
 
-def replay_log(open_log: Callable[[], Log], run: Callable[[Iterable[Sample]], Replayed]) -> Replayed:
+def replay_log(open_log: Callable[[], Log], run: Callable[[Iterable[AnySample]], Replayed]) -> Replayed:
     """Call `run` on the log as it stands, or, if that proves to be out of order, again on it sorted."""
     log = open_log()
     try:

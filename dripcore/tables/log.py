@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dripcore.errors import InputError
-from dripcore.readings import Sample
+from dripcore.readings import AnySample, Sample, StationSample, ZoneSample
 from dripcore.site import Site
 from dripcore.tables.columns import DATE, HEAD, LATERAL, TAIL, TIME, LateralNames, time_text
 from dripcore.tables.headers import Column
@@ -21,7 +21,12 @@ _METER = Column(
     "cumulative flow, total volume, current volume, volume, counter, 水表, 水表读数, 累计流量, 累积流量, 累计水量",
     ("volume",),
 )
+_VALVE = Column("valve", "valve state, valve open, 阀门")
+_BEFORE = Column("before_filter", "filter inlet, filter in, 过滤器前", ("pressure",))
+_AFTER = Column("after_filter", "filter outlet, filter out, 过滤器后", ("pressure",))
 _ROLES = (HEAD, TAIL, _METER)
+_BY_NAME = {role.name: role for role in (*_ROLES, _VALVE, _BEFORE, _AFTER)}
+_STATES = dict.fromkeys(("1", "open", "on", "true"), 1.0) | dict.fromkeys(("0", "shut", "closed", "off", "false"), 0.0)
 _NO_READING = (-9999.0, -7999.0, -99999.0)  # what loggers write for a failed sensor
 _ORDER_SLACK_S = 120.0
 
@@ -38,8 +43,8 @@ class _Group(NamedTuple):
 
 
 def _wide_columns(site: Site) -> Iterator[Column]:
-    for name, lateral in site.laterals.items():
-        for role in _ROLES:
+    for name, lateral in site.subjects().items():
+        for role in map(_BY_NAME.__getitem__, lateral.ROLES):
             plain = name.replace(",", " ")
             aliases = [f"{plain} {spelling},{spelling} {plain}" for spelling in role.spellings()[:3]]
             aliases += [f"{plain}{spelling}" for spelling in role.spellings() if not spelling.isascii()][:2]
@@ -52,7 +57,7 @@ class Log:
 
     def __init__(self, path: Path, site: Site, options: TableOptions, lateral: str | None = None) -> None:
         self._site = site
-        self._table = Table(path, (TIME, DATE, LATERAL, *_ROLES, *_wide_columns(site)), options, site.laterals)
+        self._table = Table(path, (TIME, DATE, LATERAL, *_ROLES, *_wide_columns(site)), options, site.subjects())
         self.warnings = self._table.warnings
         self._date, time = self._table.field("date"), self._table.field("time")
         if time is None:
@@ -67,7 +72,10 @@ class Log:
 
     def _find_groups(self, lateral: str | None) -> list[_Group]:
         table, site = self._table, self._site
-        wide = [_Group(name, tuple(table.field(f"{name}.{r.name}") for r in _ROLES)) for name in site.laterals]
+        wide = [
+            _Group(name, tuple(table.field(f"{name}.{role}") for role in subject.ROLES))
+            for name, subject in site.subjects().items()
+        ]
         if wide := [group for group in wide if any(group.fields)]:
             used = {field.index for fields in table.fields.values() for field in fields}
             if unused := [text for index, text in enumerate(table.header) if text.strip() and index not in used]:
@@ -86,7 +94,7 @@ class Log:
             (lateral,) = site.laterals
         return [_Group(lateral, fields)]
 
-    def samples(self) -> Iterator[Sample]:
+    def samples(self) -> Iterator[AnySample]:
         """Stream the file. Raises OutOfOrderError if its times run backwards."""
         newest = 0.0
         for sample in self._read():
@@ -94,25 +102,31 @@ class Log:
                 newest = sample.time
             elif sample.time < newest - _ORDER_SLACK_S:
                 raise OutOfOrderError
-            if sample.time < self._latest.get(sample.lateral, 0.0):
+            if sample.time < self._latest.get(sample[1], 0.0):
                 raise OutOfOrderError
-            self._latest[sample.lateral] = sample.time
+            self._latest[sample[1]] = sample.time
             yield sample
 
-    def sorted_samples(self) -> Iterator[Sample]:
+    def sorted_samples(self) -> Iterator[AnySample]:
         """Any order of rows, sorted in a temporary file so that memory stays flat."""
 
-        def remembered() -> Iterator[Sample]:
+        def remembered() -> Iterator[AnySample]:
             for sample in self._read():
-                self._latest[sample.lateral] = sample.time
+                self._latest[sample[1]] = sample.time
                 yield sample
 
         with closing(sqlite3.connect("")) as scratch:
-            scratch.execute("CREATE TABLE samples (time, lateral, head, tail, meter)")
-            scratch.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?)", remembered())
-            yield from map(Sample._make, scratch.execute("SELECT * FROM samples ORDER BY time, rowid"))
+            scratch.execute("CREATE TABLE samples (time, subject, a, b, c, d)")
+            scratch.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?)", ((*s, None)[:6] for s in remembered()))
+            for row in scratch.execute("SELECT * FROM samples ORDER BY time, rowid"):
+                yield self._sample(*row)
 
-    def _read(self) -> Iterator[Sample]:
+    def _sample(self, time: float, name: str, *values: float | None) -> AnySample:
+        if name in self._site.laterals:
+            return Sample(time, name, *values[:3])
+        return ZoneSample(time, name, *values) if name in self._site.zones else StationSample(time, name, *values[:3])
+
+    def _read(self) -> Iterator[AnySample]:
         good = 0
         quick = self._quick_plan()
         width, laterals = len(self._table.header), self._site.laterals
@@ -160,14 +174,14 @@ class Log:
             to_meter,
         )
 
-    def _read_carefully(self, line: int, cells: list[str]) -> list[Sample]:
+    def _read_carefully(self, line: int, cells: list[str]) -> list[AnySample]:
         last_needed = max(field.index for field in self._groups[-1].fields if field)
         if len(cells) <= last_needed:
             self._table.reject(line, "the row is cut short; its missing cells count as blank")
         names = [group.lateral or self._names.resolve(cell(cells, self._lateral)) for group in self._groups]
         time = self._clock.parse(time_text(cells, self._date, self._time), self._latest.get(names[0]))
         return [
-            Sample(time, name, *(self._value(line, cells, field) for field in group.fields))
+            self._sample(time, name, *(self._value(line, cells, field) for field in group.fields))
             for name, group in zip(names, self._groups, strict=True)
         ]
 
@@ -176,6 +190,8 @@ class Log:
         if field is None:
             return None
         text = cell(cells, field)
+        if not field.column.dimensions:
+            return _STATES.get(text.casefold())
         if field.unit and "," not in self._table.marks:
             try:
                 value = float(text)

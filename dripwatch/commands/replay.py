@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -46,7 +46,7 @@ def replay(
         from analytics.worker.importing import import_samples
     result = replaying.replay_log(
         lambda: Log(log, site, options, lateral),
-        lambda samples: import_samples(site, samples) if store else replaying.replay(Engine(site), samples),
+        lambda samples: import_samples(site, cast(Any, samples)) if store else replaying.replay(Engine(site), samples),
     )
     warn(*result.warnings)
     result.irrigations.sort(key=lambda irrigation: (irrigation.start, irrigation.subject))
