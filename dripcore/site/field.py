@@ -3,13 +3,15 @@
 import math
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dripcore.errors import InputError
 from dripcore.site.values import Area, DailyHours, Duration, Flow, Length, Name, Pressure, Section, Volume
-from dripcore.units import parse_quantity, split_quantity
+from dripcore.units import is_unit, parse_quantity, split_quantity
 
 MAX_EMITTERS = 100_000
+_USUAL_X = 0.5  # turbulent flow through a fixed path
+_COMPENSATED_X = 0.0
 
 
 class Tape(Section):
@@ -17,18 +19,37 @@ class Tape(Section):
 
     spacing: Length = Field(gt=0)
     given_k: float | None = Field(default=None, alias="k", gt=0)
-    x: float = Field(ge=0, le=1)
+    x: float = Field(default=_USUAL_X, ge=0, le=1)
+    pressure_compensating: bool = False
     rated_flow: Flow | None = Field(default=None, gt=0)
     rated_pressure: Pressure | None = Field(default=None, gt=0)
     inner_diameter: Length = Field(ge=0.002, le=0.5)
     cv: float | None = Field(default=None, ge=0, lt=1)
+
+    @field_validator("rated_flow", mode="before")
+    @classmethod
+    def _of_one_emitter(cls, flow: object, info: ValidationInfo) -> object:
+        """Data sheets often rate a length of tape, as in "0.45 gpm per 100 ft"."""
+        if flow is None or not is_unit(split_quantity(str(flow))[1], "flow_per_length"):
+            return flow
+        spacing = info.data.get("spacing", 1.0)  # a wrong spacing is reported by itself
+        return f"{parse_quantity(str(flow), 'flow_per_length') * spacing} L/h"
 
     @model_validator(mode="after")
     def _one_rating(self) -> Self:
         rated = (self.rated_flow, self.rated_pressure)
         if None in rated if self.given_k is None else rated != (None, None):
             raise InputError("give either k, or rated_flow and rated_pressure")
+        if self.x_is_assumed and self.given_k is not None:
+            raise InputError("k needs its x; with no x, give rated_flow and rated_pressure")
+        if self.x_is_assumed and self.pressure_compensating:
+            object.__setattr__(self, "x", _COMPENSATED_X)
         return self
+
+    @property
+    def x_is_assumed(self) -> bool:
+        """The data sheet gave no exponent, so `x` is the usual one for this kind of emitter."""
+        return "x" not in self.model_fields_set
 
     @property
     def k(self) -> float:
@@ -62,12 +83,18 @@ class _Line(Instrumented):
     @model_validator(mode="before")
     @classmethod
     def _slope_as_fall(cls, table: Any) -> Any:
-        if not isinstance(table, dict) or not str(table.get("fall")).rstrip().endswith("%"):
+        if not isinstance(table, dict):
             return table
-        if "length" not in table:
-            raise InputError("a fall that is given as a slope needs a length")
-        percent = split_quantity(str(table["fall"]))[0]
-        return table | {"fall": f"{percent / 100 * parse_quantity(str(table['length']), 'length')} m"}
+        try:
+            percent, unit = split_quantity(str(table.get("fall")))
+        except InputError:
+            return table  # the key's own check says why
+        if unit != "%":
+            return table
+        try:
+            return table | {"fall": f"{percent / 100 * parse_quantity(str(table.get('length')), 'length')} m"}
+        except InputError:  # a wrong length is reported by itself; a zone with none only hands the slope on
+            return table | {"fall": 0}
 
 
 class Lateral(_Line):

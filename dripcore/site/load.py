@@ -1,5 +1,6 @@
 """From a site file to a Site."""
 
+import copy
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,9 @@ from dripcore.errors import SiteError
 from dripcore.site.model import Site
 from dripcore.site.profiles import merge_profiles
 from dripcore.site.references import check_references
-from dripcore.site.toml_file import describe, parse_toml, read_toml
+from dripcore.site.toml_file import describe, parse_toml, read_toml, tables_of
+
+_FROM_ZONE = ("tape", "length", "fall")
 
 
 def load_site(path: Path | str) -> Site:
@@ -23,19 +26,44 @@ def parse_site(text: str, folder: Path | str = ".") -> Site:
     return _validate(parse_toml(text, "site file"), "site file", Path(folder).absolute())
 
 
+def site_of(document: dict[str, Any], path: Path) -> Site:
+    """The site that this document would give if it were saved at `path`."""
+    return _validate(copy.deepcopy(document), str(path), path.absolute().parent)
+
+
+def _inherit(document: dict[str, Any]) -> dict[str, str]:
+    """Give laterals their zone's tape, length and fall. Returns each key so filled, with the key it came from."""
+    zones, origins = tables_of(document, "zones"), {}
+    for name, lateral in tables_of(document, "laterals").items():
+        zone = str(lateral.get("zone", "main"))
+        for key in _FROM_ZONE:
+            if key in zones.get(zone, {}) and key not in lateral:
+                lateral[key] = zones[zone][key]
+                origins[f"laterals.{name}.{key}"] = f"zones.{zone}.{key}"
+    return origins
+
+
+def _without_echoes(problems: list[str], origins: dict[str, str]) -> list[str]:
+    """A zone's mistake is one mistake, however many laterals take it on."""
+    places = [problem.partition(": ")[0] for problem in problems]
+    wrong = set(places)
+    return [problem for problem, place in zip(problems, places, strict=True) if origins.get(place) not in wrong]
+
+
 def _validate(document: dict[str, Any], source: str, folder: Path) -> Site:
     problems: list[str] = []
     device_names: set[str] = set()
     if isinstance(document.get("devices"), dict):
         device_names = set(document["devices"])
         document["devices"], problems = merge_profiles(document["devices"], folder)
+    origins = _inherit(document)
     problems += check_references(document, device_names)
     try:
         site = Site.model_validate(document, context={"folder": folder})
     except ValidationError as error:
-        raise SiteError(source, describe(error, Site) + problems) from None
+        raise SiteError(source, _without_echoes(describe(error, Site) + problems, origins)) from None
     if site.units != site.dashboard.units:
         problems.append(f'dashboard.units: the site\'s units are "{site.units}"; choose once, at the top')
     if problems:
-        raise SiteError(source, problems)
+        raise SiteError(source, _without_echoes(problems, origins))
     return site

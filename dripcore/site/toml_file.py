@@ -20,6 +20,10 @@ _MAX_BYTES = 50_000_000
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    return parse_toml(read_text(path), str(path))
+
+
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             content = file.read(_MAX_BYTES + 1)
@@ -27,7 +31,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(content) > _MAX_BYTES:
         raise InputError(f"{path}: larger than {_MAX_BYTES // 1_000_000} MB, so it is no TOML file of ours")
-    return parse_toml(_decode(content, path), str(path))
+    return _decode(content, path)
 
 
 def _decode(content: bytes, path: Path) -> str:
@@ -43,15 +47,27 @@ def _decode(content: bytes, path: Path) -> str:
         raise InputError(f"{path}: line {line} is not {encoding} text; save the file as UTF-8") from None
 
 
-def parse_toml(text: str, source: str) -> dict[str, Any]:
-    # Text pasted from a web page brings code fences and no-break spaces; those inside strings are left alone.
+def tidy(text: str) -> str:
+    """Text pasted from a web page brings code fences and no-break spaces; those inside strings are left alone."""
     text = re.sub(r"(?m)^```\w*$", "", re.sub(r"\r\n?", "\n", text))
     if "\xa0" in text:
         text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda match: match[1] or " ", text)
+    return text
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(tidy(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source}: not valid TOML: {error}") from None
+
+
+def tables_of(document: dict[str, Any], section: str) -> dict[str, dict[str, Any]]:
+    """The named tables of a section, in a document that has not been validated."""
+    tables = document.get(section)
+    if not isinstance(tables, dict):
+        return {}
+    return {name: table for name, table in tables.items() if isinstance(table, dict)}
 
 
 def key_path(location: Sequence[int | str]) -> str:

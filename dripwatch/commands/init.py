@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from dripcore.errors import InputError
 from dripwatch.console import new_app
+from dripwatch.setup import saving
 
 app = new_app()
 
@@ -14,9 +14,5 @@ def init(site_file: Annotated[Path, typer.Argument(metavar="[SITE]")] = Path("si
     """Write a commented site file to start from."""
     starter = (Path(__file__).parent.parent / "starter.toml").read_text(encoding="utf-8")
     site_file = site_file / "site.toml" if site_file.is_dir() else site_file
-    try:
-        with site_file.open("x", encoding="utf-8") as file:
-            file.write(starter)
-    except FileExistsError:
-        raise InputError(f"{site_file} is already there; it was left alone") from None
+    saving.create(site_file, starter)
     print(f"Wrote {site_file}. Edit it, then run: dripwatch check {site_file}")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from dripcore.errors import InputError, SiteError
 from dripcore.site import load_site, parse_site
 from dripcore.topics import Topics
-from tests.support.farms import CONFIG, ROOT, make_site, site_text
+from tests.support.farms import CONFIG, ROOT, TAPE, make_site, site_text
 from tests.support.processes import dripwatch, dripwatch_json
 
 
@@ -21,6 +21,7 @@ def test_init_writes_a_valid_starter_and_overwrites_nothing(tmp_path):
     path = tmp_path / "site.toml"
     assert dripwatch("init", path).returncode == 0
     assert dripwatch_json("check", path)["laterals"] == 1
+    assert path.stat().st_mode & 0o027 == 0
     path.write_text("mine")
     assert "already there" in dripwatch("init", path).stderr
     assert path.read_text() == "mine"
@@ -66,6 +67,47 @@ def test_a_tape_may_be_rated_in_us_units():
         'rated_pressure = "10 psi", x = 0.5, inner_diameter = "0.63 in" }\n'
     )
     assert make_site(tape=tape).tape_of("A").k * 7.0307**0.5 == pytest.approx(0.9842, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("sheet", "litres_an_hour"),
+    [
+        ('spacing = "12 in", rated_flow = "0.45 gpm per 100 ft"', 0.27 * 3.785411784),
+        ('spacing = "8 in", rated_flow = "40 gph/100 ft"', 0.4 * 2 / 3 * 3.785411784),
+        ('spacing = "30 cm", rated_flow = "340 L/h per 100 m"', 1.02),
+    ],
+)
+def test_a_tape_is_taken_as_its_data_sheet_gives_it(sheet, litres_an_hour):
+    tape = make_site(tape=f'tapes.t = {{ {sheet}, rated_pressure = "8 psi", inner_diameter = "7/8 in" }}').tapes["t"]
+    assert tape.k * tape.rated_pressure**tape.x == pytest.approx(litres_an_hour)
+    assert (tape.inner_diameter, tape.x, tape.x_is_assumed) == (pytest.approx(0.022225), 0.5, True)
+
+
+def test_an_exponent_is_assumed_only_for_a_rated_flow():
+    rated = 'rated_flow = "1.6 L/h", rated_pressure = "1 bar", pressure_compensating = true'
+    tape = make_site(tape=TAPE.replace("k = 0.437, x = 0.471", rated)).tapes["t"]
+    assert (tape.k, tape.x, tape.x_is_assumed, make_site().tapes["t"].x_is_assumed) == (1.6, 0, True, False)
+    with pytest.raises(SiteError, match="k needs its x"):
+        make_site(tape=TAPE.replace("x = 0.471,", ""))
+
+
+ZONED = f"""name = "x"\n{TAPE}
+zones.z = {{ tape = "t", length = "200 m", fall = "0.5 %" }}
+laterals.a.zone = "z"
+laterals.b = {{ zone = "z", length = "100 m" }}
+laterals.c = {{ zone = "z", fall = "0 m" }}"""
+
+
+def test_laterals_take_from_their_zone_what_they_do_not_give():
+    found = [(line.tape, line.length, line.fall) for line in parse_site(ZONED).laterals.values()]
+    assert found == [("t", 200, 1), ("t", 100, 0.5), ("t", 200, 0)]
+
+
+@pytest.mark.parametrize(("old", "new", "key"), [("200 m", "200 kg", "length"), ('"t",', '"u",', "tape")])
+def test_a_zones_mistake_is_told_once(old, new, key):
+    with pytest.raises(SiteError) as refusal:
+        parse_site(ZONED.replace(old, new))
+    assert [problem.partition(":")[0] for problem in refusal.value.problems] == [f"zones.z.{key}"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "gbk"])
