@@ -14,6 +14,7 @@ from dripcore.errors import DripwatchError, suggestion
 _COMMANDS = [
     "demo",
     "init",
+    "import-laterals",
     "check",
     "run",
     "acquire",
