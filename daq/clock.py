@@ -50,5 +50,5 @@ def _moved(reading: Reading, step: float) -> Reading:
 
 
 def shifted(cycle: Cycle, step: float) -> Cycle:
-    readings = [_moved(reading, step) for reading in cycle.readings]
-    return Cycle(cycle.bus, round(cycle.time + step, 6), readings, "corrected")
+    readings = cycle.readings if cycle.own_times else [_moved(reading, step) for reading in cycle.readings]
+    return replace(cycle, time=round(cycle.time + step, 6), readings=readings, clock="corrected")

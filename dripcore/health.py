@@ -8,6 +8,8 @@ class DeviceHealth(msgspec.Struct):
     errors: int = 0
     quality: str | None = None  # of the latest poll
     last_good: float | None = None
+    refused: dict[str, int] = {}  # payloads, by reason
+    problem: str | None = None
 
 
 class BusHealth(msgspec.Struct):

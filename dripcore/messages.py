@@ -31,6 +31,7 @@ class Cycle(msgspec.Struct):
     time: float
     readings: list[Reading]
     clock: Literal["ok", "unset", "corrected"] = "ok"
+    own_times: bool = False  # the sensors stamped these readings, so the gateway's clock has no part in them
 
 
 class Envelope(msgspec.Struct):

@@ -76,7 +76,8 @@ class _Running:
         stopped = False
         try:
             site = load_site(self._path)
-            if site != self._site or site.mqtt or site.influxdb or site.notices:  # their secrets may have changed
+            logs_in = any(bus.password or bus.cert_file for bus in site.buses.values())
+            if site != self._site or site.mqtt or site.influxdb or site.notices or logs_in:  # secrets may have changed
                 self.close()
                 stopped = True
                 self._begin(site)
