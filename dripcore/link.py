@@ -26,8 +26,8 @@ log = logging.getLogger(__name__)
 _WINDOW = 200  # paho would queue in memory without limit
 
 
-def new_client(settings: Mqtt, client_id: str) -> paho.Client:
-    client = paho.Client(CallbackAPIVersion.VERSION2, client_id)
+def new_client(settings: Mqtt, client_id: str, **options: Any) -> paho.Client:
+    client = paho.Client(CallbackAPIVersion.VERSION2, client_id, **options)
     if settings.username:
         client.username_pw_set(settings.username, settings.password.reveal() if settings.password else None)
     if settings.tls:

@@ -14,3 +14,6 @@ Exportable = Literal[
     "field-tests",
     "upkeep",
 ]
+
+Level = Literal["lateral", "zone", "station"]
+Subjects = Literal["laterals", "zones", "stations", "all"]

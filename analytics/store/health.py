@@ -2,6 +2,7 @@
 
 import msgspec
 
+from analytics.results import Alert, Evidence
 from dripcore.health import GatewayHealth, QueueHealth
 
 STALE_AFTER_S = 45.0
@@ -14,6 +15,20 @@ class Counts(msgspec.Struct):
     repeats: int = 0
     missed_messages: int = 0  # the gateway no longer held them
     set_aside: dict[str, int] = {}
+
+
+class Problem(msgspec.Struct):
+    """Something that keeps readings from being judged, or results from getting through."""
+
+    reason: str  # the `detail` of the alert that it becomes if it lasts
+    evidence: Evidence
+    since: float | None = None
+    device: str | None = None
+
+    @classmethod
+    def of(cls, alert: Alert) -> "Problem":
+        device = alert.evidence.get("device")
+        return cls(alert.detail or alert.kind, alert.evidence, alert.raised_at, str(device) if device else None)
 
 
 class WorkerHealth(msgspec.Struct):
@@ -30,6 +45,8 @@ class WorkerHealth(msgspec.Struct):
     notice_problems: dict[str, str] = {}
     gateway_online: bool | None = None
     gateway: GatewayHealth | None = None
+    problems: list[Problem] = []
+    clock_ahead_s: float | None = None  # of the readings' times, while they are seen to arrive live
 
     def is_alive(self, now: float) -> bool:
-        return self.running and now - self.time < STALE_AFTER_S
+        return self.running and abs(now - self.time) < STALE_AFTER_S

@@ -3,15 +3,29 @@
 import math
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import msgspec
 
-from analytics.results import Alert, FieldTest, LateralStatus, StoredSurvey, SurveyResult
-from analytics.store import tables
+from analytics.results import (
+    Alert,
+    FieldTest,
+    LateralStatus,
+    StationStatus,
+    StoredSurvey,
+    SurveyResult,
+    ZoneStatus,
+    ZoneUniformity,
+)
+from analytics.store import Level, statuses, subjects, tables, unwatched, water
 from analytics.store.health import WorkerHealth
 from analytics.store.schema import MIGRATIONS, history_path
+from analytics.store.slate import Slate
+from analytics.store.subjects import AnyStatus
+from analytics.store.unwatched import Unwatched
+from analytics.store.water import Water
 from dripcore import database
 from dripcore.errors import InputError, StorageError, suggestion
 from dripcore.site import Site
@@ -27,6 +41,7 @@ _CHART_COLUMNS = (
     "flow_cumulative_lph",
     "theoretical_lph",
     "baseline_lph",
+    "flow_lph",
 )
 
 
@@ -46,18 +61,56 @@ class Records:
             raise StorageError(f"{self.path}: {error}") from None
 
     def revision(self) -> int:
-        """Changes whenever another connection commits."""
-        return int(self.db.execute("PRAGMA data_version").fetchone()[0])
+        """Changes whenever another connection commits, or the worker shows new statuses or health."""
+        slates = sum(Slate(self.site, name).changed_at() for name in ("statuses", "health"))
+        return int(self.db.execute("PRAGMA data_version").fetchone()[0]) + slates
+
+    def all_statuses(self) -> dict[str, AnyStatus]:
+        """Stations, watched zones, then laterals."""
+        stored, found = statuses.load(self.site, self.db).by_name(), {}
+        for name, level in subjects.watched(self.site).items():
+            status = stored.get(name)
+            found[name] = (
+                status if status and subjects.level_of(status) == level else subjects.blank_status(self.site, name)
+            )
+        return found
 
     def statuses(self) -> dict[str, LateralStatus]:
-        stored = tables.get_json(self.db, "statuses", dict[str, LateralStatus]) or {}
-        return {
-            name: stored.get(name) or LateralStatus(lateral=name, zone=line.zone)
-            for name, line in self.site.laterals.items()
-        }
+        return statuses.Statuses.of(self.all_statuses()).laterals
+
+    def zone_statuses(self) -> dict[str, ZoneStatus]:
+        return statuses.Statuses.of(self.all_statuses()).zones
+
+    def station_statuses(self) -> dict[str, StationStatus]:
+        return statuses.Statuses.of(self.all_statuses()).stations
+
+    def status(self, subject: str) -> AnyStatus:
+        subjects.level_in(self.site, subject)
+        return self.all_statuses()[subject]
 
     def health(self) -> WorkerHealth | None:
-        return tables.get_json(self.db, "health", WorkerHealth)
+        shown = Slate(self.site, "health").read()
+        return msgspec.json.decode(shown, type=WorkerHealth) if shown else None
+
+    @cached_property
+    def _clock_ahead_s(self) -> float:
+        health = self.health()
+        return (health.clock_ahead_s or 0.0) if health and health.is_alive(time.time()) else 0.0
+
+    def now(self) -> float:
+        """The present as the readings are stamped, should this machine's clock differ."""
+        return time.time() - self._clock_ahead_s
+
+    def is_old(self, status: AnyStatus) -> bool:
+        """Whether no reading has come lately, at the pace of its slowest instrument."""
+        return status.time is None or subjects.is_overdue(self.site, status.subject, self.now() - status.time)
+
+    def unwatched(self, language: str = "en", statuses: Mapping[str, AnyStatus] | None = None) -> list[Unwatched]:
+        """All that is not being judged, or not getting through; causes for the whole site come first."""
+        found = self.all_statuses() if statuses is None else statuses
+        old = {name for name, status in found.items() if self.is_old(status)}
+        causes = unwatched.of_site(self.site, self.health(), time.time(), tables.open_alerts(self.db), language)
+        return [*causes, *unwatched.of_subjects(self.site, found, old, self.now(), language)]
 
     def alert(self, alert_id: str) -> Alert:
         """By its id, or any start of it that is enough to tell."""
@@ -66,13 +119,21 @@ class Records:
             raise InputError(f'{"several alerts start with" if found else "no alert has the id"} "{alert_id}"')
         return found[0]
 
-    def alerts(self, state: str = "all", lateral: str | None = None, limit: int = ALL, offset: int = 0) -> list[Alert]:
-        """Newest first. `state` is "open", "cleared" or "all"."""
-        clauses = f"{_alert_filter(state)} ORDER BY raised_at DESC, id LIMIT ?2 OFFSET ?3"
-        return tables.select_alerts(self.db, clauses, lateral, limit, offset)
+    def alerts(
+        self,
+        state: str = "all",
+        lateral: str | None = None,
+        limit: int = ALL,
+        offset: int = 0,
+        subject: str | None = None,
+    ) -> list[Alert]:
+        """Newest first. `state` is "open", "cleared" or "all". A zone's include those that name it as a suspect."""
+        clauses = f"{_alert_filter(state)} ORDER BY raised_at DESC, id LIMIT ?3 OFFSET ?4"
+        return tables.select_alerts(self.db, clauses, lateral, subject, limit, offset)
 
-    def count_alerts(self, state: str = "all", lateral: str | None = None) -> int:
-        return int(self.db.execute(f"SELECT count(*) FROM alerts {_alert_filter(state)}", (lateral,)).fetchone()[0])
+    def count_alerts(self, state: str = "all", lateral: str | None = None, subject: str | None = None) -> int:
+        query = f"SELECT count(*) FROM alerts {_alert_filter(state)}"
+        return int(self.db.execute(query, (lateral, subject)).fetchone()[0])
 
     def results(
         self,
@@ -82,39 +143,51 @@ class Records:
         limit: int = ALL,
         offset: int = 0,
         newest_first: bool = False,
+        level: Level | None = "lateral",
     ) -> Iterator[_Result]:
-        """Irrigations, events and the like, of one lateral or zone or of all."""
-        where, parameters = _result_filter(kind, subject, span)
+        """Irrigations, events and the like, of one subject, or else of all at a level; None is every level."""
+        where, parameters = _result_filter(kind, subject, span, level)
         query = (
             f"SELECT body FROM results {where} ORDER BY time {'DESC' if newest_first else ''}, subject LIMIT ? OFFSET ?"
         )
         decoder = msgspec.json.Decoder(kind)
         return (decoder.decode(body) for (body,) in self.db.execute(query, (*parameters, limit, offset)))
 
-    def count(self, kind: type, subject: str | None = None, span: tuple[float, float] = _ALWAYS) -> int:
-        where, parameters = _result_filter(kind, subject, span)
+    def count(
+        self,
+        kind: type,
+        subject: str | None = None,
+        span: tuple[float, float] = _ALWAYS,
+        level: Level | None = "lateral",
+    ) -> int:
+        where, parameters = _result_filter(kind, subject, span, level)
         return int(self.db.execute(f"SELECT count(*) FROM results {where}", parameters).fetchone()[0])
 
     def latest(self, kind: type[_Result], subject: str) -> _Result | None:
         return next(self.results(kind, subject, limit=1, newest_first=True), None)
 
-    def chart(self, lateral: str, start: float, end: float, points: int) -> dict[str, list[Any]]:
+    def chart(self, subject: str, start: float, end: float, points: int) -> dict[str, list[Any]]:
         """Measurements as columns, averaged into at most `points` spans of time."""
-        within = "FROM measurements WHERE lateral = ?1 AND time BETWEEN ?2 AND ?3"
-        ends = f"SELECT (SELECT min(time) {within}), (SELECT max(time) {within})"
-        first, last = self.db.execute(ends, (lateral, start, end)).fetchone()
+        within = "FROM all_measurements WHERE lateral = ?1 AND time BETWEEN ?2 AND ?3"
+        first, last = self.db.execute(f"SELECT min(time), max(time) {within}", (subject, start, end)).fetchone()
         start, end = (start, end) if first is None else (first, last)
         means = ", ".join(f"round(avg({column}), 2)" for column in _CHART_COLUMNS)
         rows = self.db.execute(
             f"SELECT avg(time), {means} {within} GROUP BY CAST((time - ?2) / ?4 AS INTEGER) ORDER BY 1",
-            (lateral, start, end, max(1.0, (end - start + 1) / points)),
+            (subject, start, end, max(1.0, (end - start + 1) / points)),
         ).fetchall()
         return {name: [row[index] for row in rows] for index, name in enumerate(("unix_time", *_CHART_COLUMNS))}
 
-    def water(self, first_day: str = "", last_day: str = "9") -> dict[str, float]:
-        """Litres by lateral."""
-        query = "SELECT lateral, sum(volume_l) FROM water WHERE day BETWEEN ? AND ? GROUP BY lateral"
-        return dict(self.db.execute(query, (first_day, last_day)))
+    def water(self, first_day: str = "", last_day: str = "9", level: Level = "lateral") -> dict[str, float]:
+        """Litres by subject. Each level's water includes that of the level below, so they are never added up."""
+        query = "SELECT subject, sum(volume_l) FROM water WHERE day BETWEEN ? AND ? AND level = ? GROUP BY subject"
+        return dict(self.db.execute(query, (first_day, last_day, level)))
+
+    def water_totals(self, first_day: str = "", last_day: str = "9") -> dict[str, Water]:
+        return water.totals(self.db, "subject", first_day, last_day)
+
+    def water_days(self, subject: str, first_day: str = "", last_day: str = "9") -> dict[str, Water]:
+        return water.totals(self.db, "day", first_day, last_day, subject)
 
     def add_field_tests(self, tests: Iterable[FieldTest]) -> None:
         """A test with no time counts as made now."""
@@ -124,11 +197,11 @@ class Records:
                 tables.put_result(self.db, test)
 
     def add_survey(self, zone: str | None, survey: Survey, result: SurveyResult) -> StoredSurvey:
-        zones = self.site.laterals_by_zone()
+        zones = [*dict.fromkeys([*self.site.laterals_by_zone(), *self.site.watched_zones()])]
         if zone is None and len(zones) == 1:
             (zone,) = zones
         if zone is None or zone not in zones:
-            hint = suggestion(zone or "", zones) or f" of {', '.join(list(zones)[:10])}"
+            hint = suggestion(zone or "", zones) or f" of {', '.join(zones[:10])}"
             raise InputError(f"a stored survey needs its zone{hint}")
         flows = {name: [None if math.isnan(flow) else flow for flow in row] for name, row in survey.laterals.items()}
         stored = StoredSurvey(zone=zone, time=round(time.time(), 3), result=result, flows=flows)
@@ -155,9 +228,16 @@ class AlertFeed:
 
 def _alert_filter(state: str) -> str:
     condition = {"open": "cleared_at IS NULL", "cleared": "cleared_at NOT NULL", "all": "1"}[state]
-    return f"WHERE {condition} AND (?1 IS NULL OR lateral = ?1)"
+    suspected = "lateral IS NULL AND ?2 IN (SELECT value FROM json_each(body, '$.suspects'))"
+    return f"WHERE {condition} AND (?1 IS NULL OR lateral = ?1) AND (?2 IS NULL OR subject = ?2 OR {suspected})"
 
 
-def _result_filter(kind: type, subject: str | None, span: tuple[float, float]) -> tuple[str, tuple[Any, ...]]:
+def _result_filter(
+    kind: type, subject: str | None, span: tuple[float, float], level: Level | None
+) -> tuple[str, tuple[Any, ...]]:
     where, parameters = "WHERE kind = ? AND time >= ? AND time < ?", (tables.KINDS[kind], *span)
-    return (where, parameters) if subject is None else (f"{where} AND subject = ?", (*parameters, subject))
+    if subject is not None:
+        return f"{where} AND subject = ?", (*parameters, subject)
+    if level is None or kind in (ZoneUniformity, StoredSurvey):
+        return where, parameters
+    return f"{where} AND level = ?", (*parameters, level)

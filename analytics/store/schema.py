@@ -43,7 +43,26 @@ _FORMAT_1 = """
     CREATE TABLE set_aside (id INTEGER PRIMARY KEY, time REAL NOT NULL, topic TEXT, reason TEXT, payload BLOB);
 """
 
-MIGRATIONS = [_FORMAT_1 + queue_schema("to_influxdb") + queue_schema("to_mqtt")]
+_FORMAT_2 = """
+    -- Zones and stations are subjects too. In `measurements`, the column `lateral` holds any subject's name.
+    ALTER TABLE results ADD level TEXT NOT NULL DEFAULT 'lateral';
+    UPDATE results SET level = 'zone' WHERE kind IN ('zone', 'survey');
+    ALTER TABLE measurements ADD level TEXT NOT NULL DEFAULT 'lateral';
+    ALTER TABLE alerts ADD subject TEXT NOT NULL DEFAULT '';
+    UPDATE alerts SET subject = coalesce(lateral, json_extract(body, '$.zone'), '');
+    ALTER TABLE water RENAME TO water_1;
+    CREATE TABLE water (
+        day TEXT NOT NULL, subject TEXT NOT NULL, source TEXT NOT NULL, level TEXT NOT NULL,
+        volume_l REAL NOT NULL, unexplained_l REAL NOT NULL, PRIMARY KEY (day, subject, source)
+    ) WITHOUT ROWID;
+    INSERT INTO water SELECT day, lateral, 'meter', 'lateral', volume_l, 0 FROM water_1;
+    DROP TABLE water_1;
+    -- Measurements gather on one page, and are filed in bulk: filed at once, each would rewrite a page of its own.
+    CREATE TABLE new_measurements AS SELECT * FROM measurements WHERE 0;
+    CREATE VIEW all_measurements AS SELECT * FROM measurements UNION ALL SELECT * FROM new_measurements;
+"""
+
+MIGRATIONS = [_FORMAT_1 + queue_schema("to_influxdb") + queue_schema("to_mqtt"), _FORMAT_2]
 
 
 def history_path(site: Site) -> Path:

@@ -16,6 +16,7 @@ from analytics.results import (
     Upkeep,
     ZoneUniformity,
 )
+from analytics.store.subjects import level_of
 
 Dated = Irrigation | ZoneUniformity | Event | FieldTest | StoredSurvey | Upkeep
 _Value = TypeVar("_Value")
@@ -29,6 +30,7 @@ KINDS: dict[type, str] = {
     Upkeep: "upkeep",
 }
 MEASUREMENT_COLUMNS = tuple(name for name in Measurement.__struct_fields__ if name not in ("zone", "station"))
+_MOST_UNFILED = 10_000
 
 
 def get_state(db: sqlite3.Connection, key: str) -> bytes | None:
@@ -61,19 +63,26 @@ def put_result(db: sqlite3.Connection, result: Dated) -> None:
     )
     time = result.start if isinstance(result, Irrigation | ZoneUniformity) else result.time
     variety = result.kind if isinstance(result, Event | Upkeep) else ""
-    row = (KINDS[type(result)], subject, time, variety, msgspec.json.encode(result).decode())
-    db.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?, ?)", row)
+    row = (KINDS[type(result)], subject, time, variety, msgspec.json.encode(result).decode(), level_of(result))
+    db.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?)", row)
 
 
 def put_measurement(db: sqlite3.Connection, measurement: Measurement) -> None:
-    places = ", ".join("?" * len(MEASUREMENT_COLUMNS))
-    insert = f"INSERT OR REPLACE INTO measurements ({', '.join(MEASUREMENT_COLUMNS)}) VALUES ({places})"
-    db.execute(insert, (measurement.subject, *(getattr(measurement, name) for name in MEASUREMENT_COLUMNS[1:])))
+    figures = (getattr(measurement, name) for name in MEASUREMENT_COLUMNS[1:])
+    insert = f"INSERT INTO new_measurements VALUES (?, {', '.join('?' * len(MEASUREMENT_COLUMNS))})"
+    if (db.execute(insert, (measurement.subject, *figures, level_of(measurement))).lastrowid or 0) >= _MOST_UNFILED:
+        file_measurements(db)
+
+
+def file_measurements(db: sqlite3.Connection) -> None:
+    db.execute("INSERT OR REPLACE INTO measurements SELECT * FROM new_measurements ORDER BY lateral, time, rowid")
+    db.execute("DELETE FROM new_measurements")
 
 
 def put_alert(db: sqlite3.Connection, alert: Alert) -> None:
-    row = (alert.id, alert.lateral, alert.raised_at, alert.cleared_at, msgspec.json.encode(alert).decode())
-    db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?)", row)
+    body = msgspec.json.encode(alert).decode()
+    row = (alert.id, alert.lateral, alert.raised_at, alert.cleared_at, body, alert.subject)
+    db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?)", row)
 
 
 def select_alerts(db: sqlite3.Connection, clauses: str, *parameters: Any) -> list[Alert]:

@@ -24,7 +24,7 @@ def import_samples(site: Site, samples: Iterable[Sample], finish: bool = True) -
     with in_place_of_worker(site, announce=False) as processor, processor.commit(checkpoint=True):
         current, earlier = processor.engine, Engine(site)
         reached = {name: status.time or 0.0 for name, status in processor.statuses.items()}
-        known_days = set(processor.db.execute("SELECT lateral, day FROM water"))
+        known_days = set(processor.db.execute("SELECT subject, day FROM water"))
 
         def is_known(sample: Sample) -> bool:
             return (

@@ -16,7 +16,7 @@ import msgspec
 
 from analytics.engine import Engine
 from analytics.results import Alert, LateralStatus, Measurement, Output, WaterUse
-from analytics.store import tables
+from analytics.store import statuses, tables
 from analytics.worker import commands, intake
 from analytics.worker.intake import Ledger
 from analytics.worker.recorder import Recorder
@@ -70,7 +70,7 @@ class Processor:
                 self._journalled, self._checkpointed_at, self._must_checkpoint = 0, time.monotonic(), False
             if self._touched:
                 self.statuses.update((name, self._status(name)) for name in self._touched)
-                tables.put_json(self.db, "statuses", self.statuses)
+                statuses.save(self.db, self.statuses)
                 self.changed |= self._touched
                 self._touched = set()
 

@@ -7,7 +7,7 @@ import msgspec
 
 from analytics.outlets import lines, notices, publisher
 from analytics.results import Alert, Event, Measurement, Output, WaterUse, ZoneUniformity
-from analytics.store import tables
+from analytics.store import tables, water
 from analytics.store.readings import ReadingTable
 from dripcore.queue import DiskQueue
 from dripcore.readings import Reading
@@ -36,11 +36,7 @@ class Recorder:
     def add(self, outputs: Iterable[Output]) -> None:
         for output in outputs:
             if isinstance(output, WaterUse):
-                upsert = (
-                    "INSERT INTO water VALUES (?, ?, "
-                    "?) ON CONFLICT DO UPDATE SET volume_l = volume_l + excluded.volume_l"
-                )
-                self._db.execute(upsert, (output.day, output.subject, output.volume_l))
+                water.add(self._db, [output])
                 continue
             if isinstance(output, Alert):
                 output = self._add_alert(output)

@@ -12,9 +12,9 @@ import msgspec
 from analytics.outlets.notices import Notifier
 from analytics.outlets.publisher import Publisher
 from analytics.results import Evidence
-from analytics.store import tables
 from analytics.store.health import WorkerHealth
 from analytics.store.schema import MIGRATIONS, history_path
+from analytics.store.slate import Slate
 from analytics.worker.offline import worker_lock
 from analytics.worker.processor import Processor
 from analytics.worker.site_alerts import site_alert_changes
@@ -193,7 +193,7 @@ class Worker(Service):
             found["gateway"] = None
         with processor.commit():
             processor.record(site_alert_changes(self._db, self._site, round(health.time, 3), found))
-            tables.put_json(self._db, "health", health)
+        Slate(self._site, "health").write(msgspec.json.encode(health))
         self._link.announce(msgspec.structs.replace(health, gateway=None))
 
     def _expire(self, processor: Processor) -> None:
@@ -207,4 +207,4 @@ class Worker(Service):
         with self._held, suppress(sqlite3.Error):
             if self._processor and not self.failure():
                 with self._processor.commit(checkpoint=True):
-                    tables.put_json(self._db, "health", self._health(self._processor, running=False))
+                    Slate(self._site, "health").write(msgspec.json.encode(self._health(self._processor, running=False)))

@@ -47,7 +47,7 @@ def alerts(
             print_json({"alerts": to_json(found, records.site.tzinfo)})
             return
         for alert in found:
-            print_alert(alert, records.site.tzinfo)
+            print_alert(alert, records.site.tzinfo, records.site.display)
         if not found:
             print("No alerts." if everything else "No open alerts.")
 
@@ -64,6 +64,6 @@ def _follow(records: "Records", as_json: bool) -> None:
                 if as_json:
                     print(json.dumps(to_json(alert, records.site.tzinfo)), flush=True)
                 else:
-                    print_alert(alert, records.site.tzinfo)
+                    print_alert(alert, records.site.tzinfo, records.site.display)
             if signals.stop.wait(0.5):
                 return

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from analytics.store import Exportable
+from analytics.store import Exportable, Subjects
 from dripwatch.console import SiteArgument, moment, new_app, open_records
 
 app = new_app()
@@ -18,6 +18,9 @@ def export(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="A file; left out, stdout.")] = None,
     since: Annotated[str | None, typer.Option(help="From this date or time.")] = None,
     until: Annotated[str | None, typer.Option(help="Up to, and not including, this one.")] = None,
+    of: Annotated[
+        Subjects | None, typer.Option(help="Whose rows; left out, the laterals', or with none the zones'.")
+    ] = None,
 ) -> None:
     """Write part of the history as CSV."""
     from analytics.store.export import csv_chunks
@@ -29,7 +32,7 @@ def export(
             moment("--until", until, zone) if until else math.inf,
         )
         if output is None:
-            sys.stdout.writelines(csv_chunks(records, what, span))
+            sys.stdout.writelines(csv_chunks(records, what, span, of))
             return
         with output.open("w", encoding="utf-8-sig", newline="") as file:  # the mark tells Excel that it is UTF-8
-            file.writelines(csv_chunks(records, what, span))
+            file.writelines(csv_chunks(records, what, span, of))

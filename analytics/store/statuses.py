@@ -1,0 +1,54 @@
+"""The latest statuses: in the history as of its last checkpoint, and on a slate since."""
+
+import secrets
+import sqlite3
+import zlib
+from collections.abc import Mapping
+
+import msgspec
+
+from analytics.results import LateralStatus, StationStatus, ZoneStatus
+from analytics.store import tables
+from analytics.store.slate import Slate
+from analytics.store.subjects import AnyStatus
+from dripcore.site import Site
+
+
+class Statuses(msgspec.Struct):
+    laterals: dict[str, LateralStatus] = {}
+    zones: dict[str, ZoneStatus] = {}
+    stations: dict[str, StationStatus] = {}
+
+    @classmethod
+    def of(cls, statuses: Mapping[str, AnyStatus]) -> "Statuses":
+        return cls(
+            {name: status for name, status in statuses.items() if isinstance(status, LateralStatus)},
+            {name: status for name, status in statuses.items() if isinstance(status, ZoneStatus)},
+            {name: status for name, status in statuses.items() if isinstance(status, StationStatus)},
+        )
+
+    def by_name(self) -> dict[str, AnyStatus]:
+        return {**self.stations, **self.zones, **self.laterals}
+
+
+def save(db: sqlite3.Connection, statuses: Mapping[str, AnyStatus]) -> None:
+    """The new token disowns the slate, so that a restored history is never shown under another's statuses."""
+    tables.put_json(db, "subjects", Statuses.of(statuses))
+    tables.put_state(db, "token", secrets.token_bytes(8))
+    db.execute("DELETE FROM state WHERE key = 'statuses'")
+
+
+def show(site: Site, db: sqlite3.Connection, statuses: Mapping[str, AnyStatus]) -> None:
+    Slate(site, "statuses").write((tables.get_state(db, "token") or b"") + msgspec.json.encode(Statuses.of(statuses)))
+
+
+def load(site: Site, db: sqlite3.Connection) -> Statuses:
+    """Damaged ones count as none: the worker writes them again from its engine."""
+    try:
+        token, shown = tables.get_state(db, "token"), Slate(site, "statuses").read()
+        if token and shown and shown.startswith(token):
+            return msgspec.json.decode(shown.removeprefix(token), type=Statuses)
+        saved = tables.get_json(db, "subjects", Statuses)
+        return saved or Statuses(tables.get_json(db, "statuses", dict[str, LateralStatus]) or {})  # format 1
+    except (zlib.error, TypeError, ValueError):
+        return Statuses()
