@@ -1,37 +1,77 @@
 """For the installer: reading every device once, finding devices on a bus, and seeing raw registers."""
 
+import itertools
 import math
 import typing
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
+from pathlib import Path
 from typing import NamedTuple
 
-from daq.clock import Clock
+from pydantic import ValidationError
+from serial.tools import list_ports
+
 from daq.drivers import cjt188
 from daq.drivers.modbus.decode import number_reader
 from daq.drivers.modbus.driver import ask, request_for
 from daq.drivers.modbus.plan import Span
 from daq.errors import BAD_FRAME, UNANSWERED, PollError
-from daq.poller import BusReader
+from daq.live import LiveValues
+from daq.radio.survey import Heard, listen
 from daq.transports import Transport, transport_for
+from dripcore.errors import InputError
 from dripcore.readings import Reading
 from dripcore.site import Bus, Site
 from dripcore.site.hardware import ByteOrder, RegisterType, register_count
+from dripcore.site.toml_file import describe
+
+__all__ = [
+    "Found",
+    "Heard",
+    "LiveValues",
+    "SerialPort",
+    "decodings",
+    "listen",
+    "make_bus",
+    "read_once",
+    "read_registers",
+    "scan",
+    "search",
+    "serial_ports",
+]
+
+_USUAL_BAUDS = (9600, 19200, 4800, 2400, 38400, 115200)
+_LASTING_NAMES = Path("/dev/serial/by-id")
 
 
-def read_once(site: Site) -> tuple[list[Reading], list[str]]:
-    """Every point, and a line for each bus or device that has a problem."""
-    clock = Clock()
+def read_once(site: Site, listen_s: float = 5.0) -> tuple[list[Reading], list[str]]:
+    """Every point, and a line for each bus or device that has a problem. Sensors that publish get `listen_s`."""
+    values = LiveValues(site)
+    values.look_once(listen_s)
+    return list(values.latest().values()), values.problems()
 
-    def read(name: str) -> tuple[list[Reading], list[str]]:
-        reader = BusReader(site, name, clock.now)
-        with closing(reader.transport):
-            return reader.cycle(), reader.problems()
 
-    with ThreadPoolExecutor(16) as pool:
-        results = list(pool.map(read, site.buses))
-    return [r for readings, _ in results for r in readings], [line for _, lines in results for line in lines]
+class SerialPort(NamedTuple):
+    port: str
+    description: str
+
+
+def serial_ports() -> list[SerialPort]:
+    """This machine's, adapters first, each by the name that lasts if it has one."""
+    lasting = {str(link.resolve()): str(link) for link in _LASTING_NAMES.glob("*")}
+    found = sorted(list_ports.comports(), key=lambda port: (port.device not in lasting, port.device))
+    return [
+        SerialPort(lasting.get(port.device, port.device), port.name if port.description == "n/a" else port.description)
+        for port in found
+    ]
+
+
+def make_bus(**keys: object) -> Bus:
+    """A bus from a site file's keys; those that are None are left out."""
+    try:
+        return Bus.model_validate({key: value for key, value in keys.items() if value is not None})
+    except ValidationError as error:
+        raise InputError("; ".join(line.removeprefix(": ") for line in describe(error, Bus))) from None
 
 
 class Found(NamedTuple):
@@ -41,6 +81,30 @@ class Found(NamedTuple):
     parity: str | None
     framing: str | None
     garbled: bool = False  # something answered, but not in these settings
+
+
+def search(
+    port: str,
+    protocol: str = "modbus",
+    addresses: Sequence[int] = range(1, 17),
+    bauds: Sequence[int] = (),
+    parities: Sequence[str] = (),
+    framings: Sequence[str] = (),
+    timeout: str = "0.1 s",
+    trying: Callable[[Bus], None] | None = None,
+    rts: str | None = None,
+) -> Iterator[Found]:
+    """Scan in each set of line settings; left out, the usual ones. `trying` is told of each before it is tried."""
+    is_serial = "://" not in port
+    for framing, parity, baud in itertools.product(
+        framings or (["rtu", "ascii"] if is_serial and protocol == "modbus" else ["rtu"]),
+        parities or ["E" if protocol == "cjt188" else "N"],
+        bauds or (_USUAL_BAUDS if is_serial else [9600]),
+    ):
+        bus = make_bus(port=port, baud=baud, parity=parity.upper(), framing=framing, timeout=timeout, rts=rts)
+        if trying:
+            trying(bus)
+        yield from scan(bus, protocol, addresses)
 
 
 def scan(bus: Bus, protocol: str, addresses: Iterable[int]) -> Iterator[Found]:

@@ -3,7 +3,7 @@
 from dripcore.errors import DripwatchError, LinkError
 
 NO_PORT, NO_REPLY, BAD_FRAME, WRONG_ADDRESS = "no_port", "no_reply", "bad_frame", "wrong_address"
-NO_VALUE = "no_value"
+NO_VALUE, NO_REPORT, NOT_HEARD = "no_value", "no_report", "not_heard"
 UNANSWERED = (NO_REPLY, BAD_FRAME, WRONG_ADDRESS)  # each costs the bus a timeout
 
 

@@ -10,6 +10,7 @@ from contextlib import ExitStack, suppress
 from daq.clock import Clock, shifted
 from daq.errors import PortBusyError, PortError
 from daq.poller import BusReader, Poller
+from daq.radio.listener import Listener, RadioReader
 from daq.spool import Spool
 from daq.uplink import Uplink
 from dripcore import messages
@@ -43,7 +44,9 @@ class Gateway(Service):
             held.callback(spool.close)
             self._earlier_runs = spool.queue.span()[1]
             self._clock = Clock(spool.queue.time_of(self._earlier_runs) or 0.0, wall_clock)
-            self._readers = [BusReader(site, name, self._clock.now) for name in site.buses if site.devices_on(name)]
+            in_use = {name: bus.transport == "mqtt" for name, bus in site.buses.items() if site.devices_on(name)}
+            self._readers = [BusReader(site, name, self._clock.now) for name, radio in in_use.items() if not radio]
+            self._radios = [RadioReader(site, name, self._clock, True) for name, radio in in_use.items() if radio]
             for reader in self._readers:
                 held.callback(reader.transport.close)
                 _claim_serial_port(reader)
@@ -53,6 +56,7 @@ class Gateway(Service):
             self._held = held.pop_all()
         self._uplink = Uplink(site.name, spool, self._link)
         self.parts = [Poller(reader, self._deliver) for reader in self._readers]
+        self.parts += [Listener(radio, self._deliver) for radio in self._radios]
         self._linked_at: float | None = None
         self._health_due = self._committed_at = 0.0
         if self._clock.is_unset:
@@ -66,15 +70,17 @@ class Gateway(Service):
                 self._receipts.append(messages.decode(payload, Receipt))
                 self.wake.set()
 
-    def _deliver(self, bus: str, readings: list[Reading]) -> None:
-        """Called by the pollers."""
-        readings = self._clock.reconcile(readings)
+    def _deliver(self, bus: str, readings: list[Reading], own_times: bool = False) -> Callable[[], bool]:
+        """Called by the pollers and listeners. What it gives tells whether the readings have left for the disk."""
+        readings, pending = readings if own_times else self._clock.reconcile(readings), self._spool.pending
         for start in range(0, len(readings), messages.MAX_READINGS):
             part = readings[start : start + messages.MAX_READINGS]
-            self._spool.pending.append(Cycle(bus, self._clock.now(), part, "unset" if self._clock.is_unset else "ok"))
+            cycle = Cycle(bus, self._clock.now(), part, "unset" if self._clock.is_unset else "ok", own_times=own_times)
+            pending.append(cycle)
         self.wake.set()
-        if len(self._spool.pending) > _MOST_PENDING:
+        if len(pending) > _MOST_PENDING:
             self.stopping.wait(0.1)
+        return lambda: not any(each is cycle for each in list(pending))
 
     def step(self) -> float:
         now = time.monotonic()
@@ -114,9 +120,9 @@ class Gateway(Service):
             self._spool.shift_times(max(self._earlier_runs, self._uplink.highest_sent), step)
 
     def health(self) -> GatewayHealth:
-        return GatewayHealth(
-            self._clock.now(), self._spool.health(), {reader.name: reader.health for reader in self._readers}
-        )
+        buses = {reader.name: reader.health for reader in self._readers}
+        buses |= {radio.name: radio.health for radio in self._radios}
+        return GatewayHealth(self._clock.now(), self._spool.health(), buses)
 
     def close(self) -> None:
         with self._held, suppress(sqlite3.Error):

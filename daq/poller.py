@@ -136,7 +136,7 @@ def next_tick(origin: float, interval: float, now: float) -> float:
 
 
 class Poller(Service):
-    def __init__(self, reader: BusReader, deliver: Callable[[str, list[Reading]], None]) -> None:
+    def __init__(self, reader: BusReader, deliver: Callable[[str, list[Reading]], object]) -> None:
         super().__init__(f"bus {reader.name}")
         self.reader, self._deliver = reader, deliver
         self._origin: float | None = None

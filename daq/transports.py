@@ -11,8 +11,10 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import serial
+from serial.rs485 import RS485Settings
 
 from daq.errors import BAD_FRAME, NO_REPLY, PollError, PortBusyError, PortError
+from dripcore.errors import InputError
 from dripcore.site import Bus
 
 _Reply = TypeVar("_Reply")
@@ -75,7 +77,7 @@ class Transport(ABC):
         try:
             if not self._is_modbus_tcp:  # there the transaction id tells stale bytes from the reply
                 self._clear()
-            os.write(self.open(), request)
+            self._send(request)
         except OSError as error:
             raise self._lost(error.strerror) from None
         deadline = time.monotonic() + self.bus.timeout + (len(request) + reply_bytes) * self._byte_time
@@ -89,6 +91,9 @@ class Transport(ABC):
             return reply  # a reply that happens to be the start of its request
         self.recover()
         raise PollError(BAD_FRAME if buffer else NO_REPLY)
+
+    def _send(self, request: bytes) -> None:
+        os.write(self.open(), request)
 
     def _clear(self) -> None:
         for _ in range(100):
@@ -114,7 +119,9 @@ class SerialTransport(Transport):
         virtual = os.path.realpath(bus.port).startswith("/dev/pts/")
         data_bits, parity = (8, "N") if virtual else (bus.data_bits, bus.parity)
         try:
-            self._port = serial.Serial(bus.port, bus.baud, data_bits, parity, bus.stop_bits, timeout=0, exclusive=True)
+            self._port = serial.Serial(None, bus.baud, data_bits, parity, bus.stop_bits, timeout=0, exclusive=True)
+            self._port.port, self._port.rts = bus.port, bus.rts != "high"  # it opens listening, and jams no bus
+            self._port.open()
         except (OSError, ValueError, termios.error) as error:
             code = getattr(error, "errno", None)
             if code in (errno.EAGAIN, errno.EBUSY):
@@ -126,7 +133,38 @@ class SerialTransport(Transport):
                 errno.EACCES: "permission denied; add this user to the group dialout",
             }
             raise PortError(f"cannot open {bus.port}: {advice.get(code or 0, error)}") from None
+        self._turns_rts = bool(bus.rts) and not self._driver_turns_rts()
+        try:
+            if self._turns_rts:
+                self._port.rts = bus.rts != "high"
+        except OSError as error:
+            self._turns_rts = False
+            if not virtual:  # a pseudo-terminal has no such line, and needs none
+                self._port.close()
+                raise PortError(f"cannot set RTS on {bus.port}: {error.strerror}; leave out rts") from None
         return self._port.fileno()
+
+    def _driver_turns_rts(self) -> bool:
+        """The kernel's RS-485 mode lets go of the bus on the last bit, which a process cannot be sure to."""
+        high = self.bus.rts == "high"
+        try:
+            self._port.rs485_mode = RS485Settings(rts_level_for_tx=high, rts_level_for_rx=not high)
+        except (ValueError, NotImplementedError):
+            return False
+        return True
+
+    def _send(self, request: bytes) -> None:
+        channel = self.open()
+        if not (self._turns_rts and request):
+            os.write(channel, request)
+            return
+        self._port.rts = self.bus.rts == "high"
+        try:
+            os.write(channel, request)
+            # tcdrain waits in whole kernel ticks and would miss the reply's start, so the time is worked out.
+            time.sleep((len(request) + 0.5) * self._byte_time)
+        finally:
+            self._port.rts = self.bus.rts != "high"
 
     def _close(self) -> None:
         self._port.close()
@@ -157,4 +195,6 @@ class TcpTransport(Transport):
 
 
 def transport_for(bus: Bus) -> Transport:
+    if bus.transport == "mqtt":
+        raise InputError(f"{bus.port} is a broker, which cannot be polled; `dripwatch scan` listens to it")
     return SerialTransport(bus) if bus.transport == "serial" else TcpTransport(bus)

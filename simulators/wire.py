@@ -8,12 +8,14 @@ from dripcore.site import Bus
 from simulators.instruments import cjt188, modbus
 from simulators.instruments.base import Instrument
 from simulators.instruments.lines import Sdi12Sensor, TextGauge
+from simulators.instruments.radio import RadioSensor
 
 KINDS: dict[str, type[Instrument]] = {
     "modbus": modbus.ModbusUnit,
     "cjt188": cjt188.Cjt188Meter,
     "sdi12": Sdi12Sensor,
     "text": TextGauge,
+    "mqtt": RadioSensor,
 }
 
 

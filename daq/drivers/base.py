@@ -49,6 +49,13 @@ def _state(point: Point, raw: float) -> float:
     return float(bool(raw if point.bit is None else int(raw) >> point.bit & 1) != point.invert)
 
 
+def low_battery(device: Device, battery: Reading | None) -> str | None:
+    """What to tell the user, if this reading of its point `battery` is low."""
+    if battery and battery.value is not None and battery.value < (device.battery_limit or -math.inf):
+        return f"its battery is under {device.battery_limit:g} {battery.unit}; change it before it goes silent"
+    return None
+
+
 class Driver(ABC):
     def __init__(self, name: str, device: Device, transport: Transport, now: Callable[[], float]) -> None:
         self.name, self.device, self.transport, self.now = name, device, transport, now

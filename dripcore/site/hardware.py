@@ -17,6 +17,7 @@ __all__ = ["Bus", "ByteOrder", "Device", "Point", "Protocol", "Register", "Regis
 Protocol = Literal["modbus", "cjt188", "sdi12", "text", "mqtt"]
 
 _BROKER_KEYS = ("username", "password", "ca_file", "cert_file", "key_file", "keepalive")
+_PERIODS_TO_SILENCE = 6.5  # where one report in ten is lost, six running are lost once in a million
 _LOW_BATTERY = {"%": 20.0, "V": 2.7, "mV": 2700.0}  # the volts are those of a 3.6 V lithium cell near its end
 
 
@@ -128,6 +129,11 @@ class Device(Section):
         if self.points[point].topic or not (self.topic and self.subtopic):
             return self.points[point].topic or self.topic
         return f"{self.topic}/{self.subtopic.replace('{point}', point)}"
+
+    @property
+    def silent_after(self) -> float | None:
+        """Seconds without a report that lost ones cannot explain."""
+        return self.reports_every and _PERIODS_TO_SILENCE * self.reports_every
 
     @property
     def battery_limit(self) -> float | None:

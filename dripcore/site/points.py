@@ -27,7 +27,7 @@ def register_count(register_type: RegisterType) -> int:
     return int(register_type[-2:]) // 16
 
 
-def _check_topic(topic: str) -> str:
+def check_topic(topic: str) -> str:
     if not topic.isprintable() or not 0 < len(topic) <= 1000:
         raise InputError("a topic has 1 to 1000 characters, and no control character")
     if BAD_WILDCARD.search(topic):
@@ -35,7 +35,7 @@ def _check_topic(topic: str) -> str:
     return topic
 
 
-Topic = Annotated[str, AfterValidator(_check_topic)]
+Topic = Annotated[str, AfterValidator(check_topic)]
 
 
 class Register(Section):

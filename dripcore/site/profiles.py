@@ -24,7 +24,7 @@ class Profile(Section):
     needs: tuple[str, ...] = ()  # keys that the site file must give for each point
     only_named_points: bool = False  # a channel is read only if the site file names it
     device: dict[str, Any] = Field(default_factory=dict)
-    points: dict[str, dict[str, Any]]
+    points: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
 
 def profile_files(folder: Path) -> dict[str, Path]:
@@ -59,7 +59,9 @@ def merge_profiles(devices: dict[str, Any], folder: Path) -> tuple[dict[str, Any
             continue
         points = _merge_points(profile, device.get("points", {}))
         if not points:
-            problems.append(f"devices.{name}.points: name those in use, of {', '.join(profile.points)}")
+            is_open = profile.device.get("protocol") == "mqtt" or not profile.points
+            which = 'as in points.pressure.unit = "kPa"' if is_open else f"of {', '.join(profile.points)}"
+            problems.append(f"devices.{name}.points: name those in use, {which}")
             continue
         merged[name] = profile.device | device | {"points": points}
         problems += [

@@ -187,11 +187,6 @@ def _check_names(document: dict[str, Any]) -> Iterator[str]:
             yield f'zones.{name}: a lateral is also called "{name}"; rename one'
         if in_use and name not in in_use and not table.keys() & _OF_A_WHOLE_ZONE:
             yield f"zones.{name}: no lateral is in this zone{suggestion(name, in_use)}"
-        if "tape" in table and name not in in_use:  # otherwise it may be there only for its laterals to take
-            for key, meaning in (("length", "one lateral's length"), ("laterals", "how many laterals it has")):
-                if key not in table:
-                    mend = f"give {meaning}, or leave out tape to judge the zone against its own past"
-                    yield f"zones.{name}.{key}: missing; to model its tape, {mend}"
 
 
 def _check_field(document: dict[str, Any]) -> Iterator[str]:

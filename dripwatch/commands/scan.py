@@ -1,17 +1,21 @@
-import itertools
 import re
+import signal
 import sys
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from dripcore.errors import InputError, LinkError
-from dripwatch.bus_options import PortArgument, TimeoutOption, make_bus
-from dripwatch.console import JsonOption, new_app, print_json, print_table
+from dripwatch.bus_options import PortArgument, RtsOption
+from dripwatch.console import JsonOption, new_app, print_json, print_table, quantity
+
+if TYPE_CHECKING:
+    from dripcore.site import Bus
 
 app = new_app()
 
-_USUAL_BAUDS = [9600, 19200, 4800, 2400, 38400, 115200]
+_BrokerFile = Annotated[Path | None, typer.Option(metavar="FILE", help="For a broker, as in the site file.")]
 
 
 def _addresses(text: str) -> list[int]:
@@ -29,21 +33,29 @@ def scan(
     parity: Annotated[list[str] | None, typer.Option(help="N, E or O; repeatable. N, or E for cjt188.")] = None,
     framing: Annotated[list[str] | None, typer.Option(help="rtu or ascii; repeatable. Left out, both.")] = None,
     protocol: Annotated[Literal["modbus", "cjt188", "sdi12"], typer.Option()] = "modbus",
-    timeout: TimeoutOption = "0.1 s",
+    timeout: Annotated[
+        str | None, typer.Option(help="How long to wait for each reply (0.1 s), or to listen to a broker (10 s).")
+    ] = None,
     as_json: JsonOption = False,
+    rts: RtsOption = None,
+    topic: Annotated[str, typer.Option(help="What to listen to on a broker.")] = "#",
+    username: Annotated[str | None, typer.Option(help="For a broker.")] = None,
+    password_file: Annotated[Path | None, typer.Option(metavar="FILE", help="Holds its password.")] = None,
+    ca_file: _BrokerFile = None,
+    cert_file: _BrokerFile = None,
+    key_file: _BrokerFile = None,
 ) -> None:
-    """Find the addresses and baud rates of the devices on a bus."""
-    from daq import commissioning
+    """Find the addresses and baud rates of the devices on a bus, or the topics and fields on a broker."""
+    from daq.commissioning import make_bus, search
 
-    units, is_serial = _addresses(addresses), "://" not in port
-    bauds = baud or (_USUAL_BAUDS if is_serial else [9600])
-    framings = framing or (["rtu", "ascii"] if is_serial and protocol == "modbus" else ["rtu"])
-    found: list[commissioning.Found] = []
-    for kind, check, rate in itertools.product(framings, parity or ["E" if protocol == "cjt188" else "N"], bauds):
-        bus = make_bus(port, rate, check, kind, timeout)
-        if is_serial and sys.stderr.isatty():
-            print(f"Trying {rate} baud, 8{bus.parity}1, {kind}", file=sys.stderr)
-        found += commissioning.scan(bus, protocol, units)
+    if port.lower().startswith(("mqtt://", "mqtts://")):
+        password = password_file and {"file": str(password_file)}
+        files = {"ca_file": ca_file, "cert_file": cert_file, "key_file": key_file}
+        bus = make_bus(port=port, username=username, password=password, **files)
+        _listen(bus, topic, quantity("--timeout", timeout or "10 s", "time", "s"), as_json)
+        return
+    settings = (baud or (), parity or (), framing or (), timeout or "0.1 s")
+    found = list(search(port, protocol, _addresses(addresses), *settings, _show_progress, rts))
     if as_json:
         print_json({"devices": [each._asdict() for each in found]})
     elif found:
@@ -52,4 +64,37 @@ def scan(
     if not found:
         raise LinkError(
             f"nothing answered on {port}; check power and the A and B wires, or widen --addresses and --parity"
+        )
+
+
+def _show_progress(bus: "Bus") -> None:
+    if bus.transport == "serial" and sys.stderr.isatty():
+        print(f"Trying {bus.baud} baud, 8{bus.parity}1, {bus.framing}", file=sys.stderr)
+
+
+def _listen(bus: "Bus", topic: str, seconds: float, as_json: bool) -> None:
+    from daq.commissioning import listen
+
+    if sys.stderr.isatty():
+        print(f"Listening for {seconds:g} s; Ctrl-C ends it early", file=sys.stderr)
+    interrupts: list[int] = []
+    before = signal.signal(signal.SIGINT, lambda number, _frame: interrupts.append(number))
+    try:
+        heard = listen(bus, seconds, topic, lambda: bool(interrupts))
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if as_json:
+        print_json({"topics": [each._asdict() for each in heard]})
+    elif heard:
+        rows = []
+        for each in heard:
+            about = [each.topic, "retained" if each.retained else str(each.messages), each.profile or "-"]
+            for path, value in [(path or "-", f"{value:.10g}") for path, value in each.fields.items()] or [("-", "-")]:
+                rows.append([*about, path, value])
+                about = ["", "", ""]
+        print_table(["topic", "messages", "profile", "field", "value"], rows)
+    if not heard:
+        raise LinkError(
+            f"nothing was heard on {bus.port}; a battery sensor may report only every 20 minutes, "
+            'so wake it, or give --timeout "25 min"'
         )

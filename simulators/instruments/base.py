@@ -40,6 +40,13 @@ class Instrument(ABC):
     def respond(self, request: bytes) -> tuple[bytes, float]:
         """The reply, empty for none, and how much later than usual it comes."""
         trouble = self.trouble
+        if (shown := self.measure(request)) is None:
+            return b"", 0.0
+        return self.answer(request, shown, trouble.kind if trouble else None), trouble.delay_s if trouble else 0.0
+
+    def measure(self, request: bytes = b"") -> dict[str, float] | None:
+        """The number that it holds for each point, or None while it is dead. This uses up one reply of a fault."""
+        trouble = self.trouble
         if trouble is not None:
             trouble.replies -= 1
             if trouble.replies <= 0:
@@ -47,9 +54,8 @@ class Instrument(ABC):
         fault = trouble.kind if trouble else None
         values = self._values()
         if values is None or fault == "dead":
-            return b"", 0.0
-        shown = {name: self._show(name, values[name], fault, request) for name in self.device.points}
-        return self.answer(request, shown, fault), trouble.delay_s if trouble else 0.0
+            return None
+        return {name: self._show(name, values[name], fault, request) for name in self.device.points}
 
     def is_asked_for(self, point: Point, request: bytes) -> bool:
         return True

@@ -5,6 +5,7 @@ import pytest
 from dripcore.site.profiles import profile_files, read_profile
 from tests.support.buses import bench
 from tests.support.farms import ROOT
+from tests.support.radios import SOURCES
 
 KELLER = 'profile = "keller-series-30"\naddress = 3'
 # The device's keys, its point, the value to carry and the error allowed, and the bus's settings.
@@ -74,7 +75,7 @@ CASES = {
 
 def test_every_profile_is_under_the_contract_and_names_its_source():
     for name, path in profile_files(ROOT).items():
-        assert name in CASES
+        assert name in CASES or name in SOURCES
         assert read_profile(path).source
 
 

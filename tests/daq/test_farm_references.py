@@ -49,7 +49,7 @@ meter = "d.interval"
         '[laterals.B]\nzone = "west"\ntape = "T"\nlength = "100 m"\nmeter = "d.interval"',
         '[laterals.B]\nzone = "B"\ntape = "T"\nlength = "100 m"\n[zones.B]\narea = "1 ha"',
         '[laterals.B]\nzone = "north"\ntape = "T"\nlength = "100 m"\n[zones.north]\ntape = "T"',
-        '[zones.north]\nwater_every = "2 d"\n[stations.pond]',
+        '[zones.south]\ntape = "T"\n[zones.north]\nwater_every = "2 d"\n[stations.pond]',
     ],
 )
 def test_farms_that_can_work(more):
@@ -78,8 +78,6 @@ def test_farms_that_can_work(more):
         ("[zones.west]", "[stations.east]\n[zones.west]", "stations.east", "rename one"),
         ("[zones.west]", "[stations.A]\n[zones.west]", "stations.A", "rename one"),
         ("[laterals.A]", "[laterals.east]", "zones.east", "rename one"),
-        ("laterals = 90", "", "zones.east.laterals", "or leave out tape"),
-        ('length = "300 m"', "", "zones.east.length", "or leave out tape"),
         ('length = "300 m"', 'length = "0.1 m"', "zones.east.length", "must hold 1 to"),
         ("laterals = 90", 'laterals = 90\nfall = "301 m"', "zones.east.fall", "more than"),
     ],

@@ -53,6 +53,18 @@ def test_a_total_made_of_several_registers(unit_code, power, litres):
         point_reader(point, requests)([total, b"\0\x08", settings])
 
 
+@pytest.mark.parametrize("point", TUF.points.values())
+def test_a_doubtful_tuf_2000m_reading_does_not_pass_as_good(point):
+    read, qualities = point_reader(point, [Span("holding", 0, 1439)]), {}
+    for bit in range(16):
+        try:
+            read([bytes(142) + (1 << bit).to_bytes(2, "big") + bytes(2734)])
+        except PollError as error:
+            qualities[bit] = error.quality
+    assert list(qualities) == [0, 1, 2, 3, 4, 5, 8, 9, 10, 11]
+    assert [qualities[bit] for bit in (1, 2, 5, 9)] == ["low_signal", "poor_signal", "adjusting_gain", "clock_fault"]
+
+
 def test_keller_frames():
     request, reply = Request("rtu", 1, "holding", 2, 2), bytes.fromhex("01 03 04 3F 75 F0 7B E3 DE")
     assert request.frame(1) == bytes.fromhex("01 03 00 02 00 02 65 CB")
