@@ -1,6 +1,6 @@
 """The command line. A command's module is imported only when it is run or listed."""
 
-import importlib
+import importlib.util
 import os
 import sys
 from typing import Any
@@ -41,6 +41,8 @@ _COMMANDS = [
     "sprinkler",
     "fit-emitter",
 ]
+# These report a part that cannot start and may retry it, so a small install must stop them before they begin.
+_FULL_SERVICES = ("demo", "setup", "run", "analyze", "dashboard", "simulate")
 
 
 class _LateCommands(TyperGroup):
@@ -50,10 +52,27 @@ class _LateCommands(TyperGroup):
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         if cmd_name not in _COMMANDS:
             ctx.fail(f'No command "{cmd_name}"{suggestion(cmd_name, _COMMANDS) or "."}')
-        module = importlib.import_module(f"dripwatch.commands.{cmd_name.replace('-', '_')}")
-        command = typer.main.get_command(module.app)
+        try:
+            if cmd_name in _FULL_SERVICES and importlib.util.find_spec("numpy") is None:
+                raise ModuleNotFoundError(name="numpy")
+            own_app = importlib.import_module(f"dripwatch.commands.{cmd_name.replace('-', '_')}").app
+        except ModuleNotFoundError as error:
+            own_app = _unavailable(error)
+        command = typer.main.get_command(own_app)
         command.name = cmd_name
         return command
+
+
+def _unavailable(error: ModuleNotFoundError) -> typer.Typer:
+    """Stands in for a command that a small install cannot load, so that the others can still be listed."""
+    stand_in = typer.Typer(add_completion=False, rich_markup_mode=None)
+
+    @stand_in.command(context_settings={"ignore_unknown_options": True, "allow_extra_args": True})
+    def refuse() -> None:
+        """Needs the full install."""
+        raise error
+
+    return stand_in
 
 
 app = typer.Typer(
@@ -87,6 +106,11 @@ def main() -> None:
         app(prog_name="dripwatch")
     except DripwatchError as error:
         sys.exit(f"error: {error}")
+    except ModuleNotFoundError as error:
+        sys.exit(
+            f"error: this needs {(error.name or 'a package').partition('.')[0]}, which is not installed. "
+            "Install Dripwatch in full, from its folder: `pip install .`, or `sudo deploy/install.sh --full`"
+        )
     except BrokenPipeError:
         # The reader, such as `head`, has left; keep the exit-time flush from failing too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
