@@ -50,6 +50,7 @@ class Pipe:
     x: float
     celsius: float = 20.0
     friction: float = 1.0  # above 1 for the emitters' own obstruction of the bore
+    back_pressure: float = 0.0  # m, of wet soil on the emitters; a leak washes its own way out
     leaks: dict[int, float] = field(default_factory=dict)  # L/h = c * sqrt(H), at an emitter
     pinches: dict[int, float] = field(default_factory=dict)  # m = c * (L/h)^2, just before an emitter
 
@@ -64,14 +65,14 @@ class Pipe:
         to_reynolds = diameter / viscosity(self.celsius)
         resistance = self.friction * self.length / count / diameter / (2 * _GRAVITY)
         regulated_above = _COMPENSATES_ABOVE_M if x < _COMPENSATING_X else 0.0
-        pressure, flow, leak = tail, 0.0, 0.0
+        pressure, flow, leak, soil = tail, 0.0, 0.0, self.back_pressure
         for index in range(count - 1, -1, -1):
-            if pressure > 0:
-                opening = math.sqrt(pressure / regulated_above) if pressure < regulated_above else 1.0
-                flow += self.emitters[index] * pressure**x * opening
-                if index in self.leaks:
-                    escaping = self.leaks[index] * math.sqrt(pressure)
-                    flow, leak = flow + escaping, leak + escaping
+            if (driving := pressure - soil) > 0:
+                opening = math.sqrt(driving / regulated_above) if driving < regulated_above else 1.0
+                flow += self.emitters[index] * driving**x * opening
+            if index in self.leaks and pressure > 0:
+                escaping = self.leaks[index] * math.sqrt(pressure)
+                flow, leak = flow + escaping, leak + escaping
             if flow > 0:
                 velocity = flow * to_velocity
                 pressure += friction_factor(velocity * to_reynolds, diameter) * resistance * velocity**2

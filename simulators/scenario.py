@@ -2,14 +2,15 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, ValidationError, model_validator
 
 from dripcore.errors import InputError, SiteError, suggestion
 from dripcore.site import Site
 from dripcore.site.toml_file import describe, parse_toml, read_toml
-from dripcore.site.values import Duration, Length, Pressure, Section, Volume
+from dripcore.site.values import Duration, Length, Pressure, Section
+from simulators.conditions import Conditions, Instruments
 
 FaultKind = Literal[
     "leak",
@@ -28,8 +29,33 @@ FaultKind = Literal[
     "head_zero",
     "tail_zero",
     "no_reply",
+    "meter_factor",
+    "meter_misread",
+    "meter_restart",
+    "meter_air",
+    "head_offset",
+    "tail_offset",
+    "head_code",
+    "tail_code",
 ]
-_Share = Annotated[float, Field(ge=0, le=0.5)]
+
+
+class _Size(NamedTuple):
+    usual: float
+    least: float
+    most: float
+    meaning: str
+
+
+_SIZES = {
+    "leak": _Size(0.2, 0, 20, "a share of the flow from 0 to 20, such as 0.2"),
+    "supply_drop": _Size(0.2, -1, 1, "a share from -1 to 1, such as 0.2"),
+    **dict.fromkeys(("meter_factor", "meter_misread"), _Size(2, 1e-6, 1e6, "a factor above 0, such as 2")),
+    "meter_air": _Size(5, 0, 1e6, "the litres counted at each start, such as 5"),
+    **dict.fromkeys(("head_offset", "tail_offset"), _Size(2, -200, 200, "in m of water, from -200 to 200")),
+    **dict.fromkeys(("head_code", "tail_code"), _Size(-9999, -1e30, 1e30, "the number shown, such as -9999")),
+}
+_ANY_OTHER = _Size(0.2, 0, 1, "a share from 0 to 1, such as 0.2")
 
 
 class _Targeted(Section):
@@ -51,51 +77,44 @@ class Watering(_Targeted):
     count: int | None = Field(default=None, ge=1)
     pressure: Pressure = Field(default=10.0, gt=0, le=200)
     filled: bool = False
+    pulses: int = Field(default=1, ge=1, le=1000)  # each lasts `duration`
+    pause: Annotated[Duration, Field(gt=0)] = 1200.0
+
+    @property
+    def span(self) -> float:
+        """From the first pulse's start to the last one's end."""
+        return self.duration + (self.pulses - 1) * (self.duration + self.pause)
 
     @model_validator(mode="after")
     def _ends_before_the_next(self) -> Self:
-        if self.every is not None and self.every <= self.duration:
-            raise InputError("every must be longer than duration")
+        if self.every is not None and self.every <= self.span:
+            raise InputError(f"every must be longer than {'duration' if self.pulses == 1 else 'all the pulses'}")
         return self
 
 
 class Fault(_Targeted):
-    """`size` is a share: of the flow, of the head (pinch, supply_drop), lost a year (ageing) or removed (flush)."""
+    """What `size` measures depends on the kind; mostly it is a share of the flow or of the head."""
 
     kind: FaultKind
     at: Duration = 0.0
     until: Duration | None = None
     grows_over: Duration = 0.0
-    size: float = Field(default=0.2, ge=-1, le=20)
+    size: float = 0.2
     position: Length | None = Field(default=None, ge=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_size(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        return {"size": _SIZES.get(str(table.get("kind")), _ANY_OTHER).usual} | table
 
     @model_validator(mode="after")
     def _possible_size(self) -> Self:
-        if (self.size < 0 and self.kind != "supply_drop") or (self.size > 1 and self.kind != "leak"):
-            raise InputError("size is a share from 0 to 1, such as 0.2")
+        size = _SIZES.get(self.kind, _ANY_OTHER)
+        if not size.least <= self.size <= size.most:
+            raise InputError(f"size is {size.meaning}")
         return self
-
-
-class Instruments(Section):
-    """Noise, offset, drift (a day) and gain are standard deviations."""
-
-    gauge_noise: Pressure = Field(default=0.02, ge=0)
-    gauge_resolution: Pressure = Field(default=0.01, gt=0)
-    gauge_offset: Pressure = Field(default=0.03, ge=0)
-    gauge_drift: Pressure = Field(default=0.005, ge=0)
-    gauge_gain: _Share = 0.002
-    meter_resolution: Volume = Field(default=0.1, gt=0)
-    meter_gain: _Share = 0.0
-    meter_updates_every: Duration = 0.0
-
-
-class Conditions(Section):
-    """Standard deviations, as shares, but for the temperature's, in degrees C."""
-
-    pump_wander: _Share = 0.015
-    pressure_spread: _Share = 0.04  # from one irrigation to the next
-    temperature_spread: float = Field(default=2.0, ge=0, le=6)
-    friction_spread: _Share = 0.1  # from one lateral to the next
 
 
 class TrueLateral(Section):
@@ -103,6 +122,7 @@ class TrueLateral(Section):
 
     emitter_factor: float = Field(default=1.0, gt=0, le=2)
     pressure_factor: float = Field(default=1.0, gt=0, le=5)
+    exponent_shift: float = Field(default=0.0, ge=-0.3, le=0.3)
 
 
 class Scenario(Section):

@@ -1,70 +1,106 @@
-"""A lateral's gauges and meter: noise, resolution, drift and their own faults."""
+"""Two gauges and a meter: noise, resolution, drift and their own faults."""
 
 import math
 import random
+from typing import Protocol
 
-from simulators.lateral import SimulatedLateral, Truth
-from simulators.scenario import Instruments
+from simulators.faults import Faults
+from simulators.line import Truth
+from simulators.scenario import Scenario
 
 _DAY = 86400.0
+_WARMEST_S = 15 * 3600.0
 _ZERO_RECOVERY = 0.98  # a gauge's zero wanders from day to day, but not without limit
 
 
+class Measured(Protocol):
+    """A lateral, a zone or a station."""
+
+    faults: Faults
+    starts: float
+
+    def truth(self, time: float) -> Truth: ...
+
+
 class _Gauge:
-    def __init__(self, quality: Instruments, seed: str) -> None:
-        self._quality, self._noise, self._drift = quality, random.Random(seed), random.Random(f"{seed} drift")
+    def __init__(self, scenario: Scenario, role: str, seed: str) -> None:
+        self._quality = quality = scenario.instruments
+        self._noise, self._drift = random.Random(seed), random.Random(f"{seed} drift")
         self._offset = self._drift.gauss(0, quality.gauge_offset)
         self._gain = self._drift.gauss(1, quality.gauge_gain)
+        self._swing = random.Random(f"{seed} air").gauss(0, quality.gauge_per_degree) * scenario.conditions.air_swing
+        self._zero, self._frozen, self._off, self._code = (f"{role}_{f}" for f in ("zero", "frozen", "offset", "code"))
         self._day, self._drifted = 0, 0.0
-        self.last_wet: float | None = None
+        self._last_wet: float | None = None
 
-    def read(self, pressure: float, time: float) -> float:
+    def read(self, pressure: float, time: float, faults: dict[str, float]) -> float:
+        if not faults:
+            return self._measure(pressure, time, 0.0)
+        if self._code in faults:
+            return faults[self._code]
+        if self._zero in faults:
+            return 0.0
+        if self._frozen in faults and self._last_wet is not None:
+            return self._last_wet
+        return self._measure(pressure, time, faults.get(self._off, 0.0))
+
+    def _measure(self, pressure: float, time: float, error: float) -> float:
         quality = self._quality
         while self._day < time // _DAY:
             self._day += 1
             self._drifted = self._drifted * _ZERO_RECOVERY + self._drift.gauss(0, quality.gauge_drift)
-        shown = self._noise.gauss(pressure * self._gain + self._offset + self._drifted, quality.gauge_noise)
+        if self._swing:
+            error += self._swing * _air(time)
+        shown = self._noise.gauss(pressure * self._gain + self._offset + self._drifted + error, quality.gauge_noise)
         shown = round(round(shown / quality.gauge_resolution) * quality.gauge_resolution, 9)
-        if pressure > 1 and (self.last_wet is None or shown > 0.9 * self.last_wet):
-            self.last_wet = shown
-        return shown
+        if pressure > 1 and (self._last_wet is None or shown > 0.9 * self._last_wet):
+            self._last_wet = shown
+        return 0.0 if shown < 0 and quality.gauge_unsigned else shown
+
+
+def _air(time: float) -> float:
+    """The air's temperature about its mean, in daily swings: the day's round, and warm and cool spells."""
+    days = (time - _WARMEST_S) / _DAY
+    return math.cos(math.tau * days) + 0.4 * math.sin(math.tau * days / 5.3) + 0.3 * math.sin(math.tau * days / 12.7)
 
 
 class Sensors:
-    def __init__(self, lateral: SimulatedLateral, quality: Instruments, seed: str) -> None:
-        self._lateral, self._quality = lateral, quality
-        self._gauges = {role: _Gauge(quality, f"{seed} {role}") for role in ("head", "tail")}
+    def __init__(self, subject: Measured, scenario: Scenario, name: str, meter_resolution: float) -> None:
+        seed = f"{scenario.seed} {name}"
+        self._subject, self._resolution = subject, meter_resolution
+        self._period = scenario.instruments.meter_updates_every
+        self._head, self._tail = (_Gauge(scenario, role, f"{seed} {role}") for role in ("head", "tail"))
         chance = random.Random(f"{seed} meter")
-        self._dial, self._gain = chance.uniform(1000, 5000), chance.gauss(1, quality.meter_gain)
-        self._counted = 0.0
+        self._dial, self._gain = chance.uniform(1000, 5000), chance.gauss(1, scenario.instruments.meter_gain)
+        self._counted = self._starts = 0.0
+        self._forgotten: float | None = None  # the total that a restarted counter has yet to get back
         self._time = -1.0
 
     def read(self, time: float) -> tuple[float | None, float | None, float | None]:
         time = max(time, self._time)
-        faults: set[str] = {fault.kind for fault in self._lateral.faults if self._lateral.strength(fault, time)}
-        period = self._quality.meter_updates_every
-        updated = time // period * period if period else time
-        if updated > self._time:
-            self._count(self._lateral.truth(updated), updated, stalled="meter_stall" in faults)
+        faults = self._subject.faults.present(time)
+        self.update_meter(time, faults)
         self._time = time
-        truth = self._lateral.truth(time)
+        truth = self._subject.truth(time)
         if "no_reply" in faults:
             return None, None, None
-        step = self._quality.meter_resolution
-        meter = round(math.floor(self._dial / step) * step, 9)
-        return self._gauge("head", truth.head, faults), self._gauge("tail", truth.tail, faults), meter
+        total = (self._dial - (self._forgotten or 0.0)) * faults.get("meter_misread", 1.0)
+        meter = round(math.floor(total / self._resolution) * self._resolution, 9)
+        return self._head.read(truth.head, time, faults), self._tail.read(truth.tail, time, faults), meter
 
-    def _count(self, truth: Truth, time: float, stalled: bool) -> None:
-        if any(fault.kind == "meter_reset" and self._time < fault.at <= time for fault in self._lateral.faults):
-            self._dial = 0.0
-        elif not stalled:
-            self._dial += (truth.volume - self._counted) * self._gain
-        self._counted = truth.volume
-
-    def _gauge(self, role: str, pressure: float, faults: set[str]) -> float:
-        gauge = self._gauges[role]
-        if f"{role}_zero" in faults:
-            return 0.0
-        if f"{role}_frozen" in faults and gauge.last_wet is not None:
-            return gauge.last_wet
-        return gauge.read(pressure, self._time)
+    def update_meter(self, time: float, faults: dict[str, float]) -> None:
+        updated = time // self._period * self._period if self._period else time
+        if updated <= self._time:
+            return
+        subject = self._subject
+        volume = subject.truth(updated).volume
+        if "meter_restart" not in faults:
+            self._forgotten = None
+        elif self._forgotten is None:
+            self._forgotten = self._dial
+        if any(fault.kind == "meter_reset" and self._time < fault.at <= updated for fault in subject.faults):
+            self._dial, self._forgotten = 0.0, None
+        elif "meter_stall" not in faults:
+            passed = volume - self._counted + faults.get("meter_air", 0.0) * (subject.starts - self._starts)
+            self._dial += passed * self._gain * faults.get("meter_factor", 1.0)
+        self._counted, self._starts, self._time = volume, subject.starts, updated

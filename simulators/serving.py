@@ -66,7 +66,7 @@ class Simulator:
         with self._lock:
             return self.farm.truth(lateral, self._now())
 
-    def inject(self, lateral: str, kind: str, size: float = 0.2, position_m: float | None = None) -> None:
+    def inject(self, lateral: str, kind: str, size: float | None = None, position_m: float | None = None) -> None:
         """Start a fault of a scenario's kinds now."""
         with self._lock:
             self.farm.inject(lateral, kind, self._now(), size, position_m)
