@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from daq import errors
 from daq.drivers import DRIVERS
-from daq.drivers.base import Driver
+from daq.drivers.base import Driver, Fetched
 from daq.errors import PollError, PortError
 from daq.transports import transport_for
 from dripcore.health import BusHealth, DeviceHealth
@@ -67,20 +67,26 @@ class BusReader:
         return [problem for problem in found if problem]
 
     def cycle(self, spare_until: float = math.inf, stop: Callable[[], bool] = lambda: False) -> list[Reading]:
-        """Devices that have not been answering come last, and only when the bus can afford their timeouts."""
-        readings: list[Reading] = []
+        """Devices that have not been answering come last, and only when the bus can afford their timeouts.
+
+        Replies are decoded together at the end: after each wait the processor's caches are cold, and work is dear.
+        """
+        fetched: list[tuple[_Polled, Fetched]] = []
         self.answered, port_error = False, None
         for each in sorted(self._devices, key=lambda each: (each.misses > 0, each.misses and each.rests_until)):
             if stop():
                 break
             if port_error is None:
                 try:
-                    readings += self._poll(each) if not each.misses else self._probe(each, spare_until)
+                    fetched.append((each, self._poll(each) if not each.misses else self._probe(each, spare_until)))
                     continue
                 except PortError as error:
                     port_error = error
             each.health.quality = errors.NO_PORT
-            readings += each.driver.failed(errors.NO_PORT)
+            fetched.append((each, each.driver.failed(errors.NO_PORT)))
+        readings: list[Reading] = []
+        for each, found in fetched:
+            readings += found if isinstance(found, list) else self._note(each, found())
         if port_error or self.answered or self._trouble.problem:
             self._trouble.set(f"Bus {self.name}: {port_error}" if port_error else None)
         if not self.answered and self.bus.transport != "serial":
@@ -88,7 +94,7 @@ class BusReader:
         self.health.connected, self.health.problem = port_error is None, self._trouble.problem
         return readings
 
-    def _probe(self, each: _Polled, spare_until: float) -> list[Reading]:
+    def _probe(self, each: _Polled, spare_until: float) -> Fetched:
         start = time.monotonic()
         second_chance = each.misses == 1 and each.health.last_good is not None
         affordable = start + 2 * self.bus.timeout < spare_until or start >= self._may_probe_at or not self.answered
@@ -96,23 +102,28 @@ class BusReader:
             return each.driver.failed(each.health.quality or errors.NO_REPLY)
         return self._poll(each)
 
-    def _poll(self, each: _Polled) -> list[Reading]:
-        driver, health, start = each.driver, each.health, time.monotonic()
+    def _poll(self, each: _Polled) -> Fetched:
+        start = time.monotonic()
         try:
-            readings = driver.read()
+            found = each.driver.fetch()
         except PollError as error:
-            readings = driver.failed(error.quality)
+            found = each.driver.failed(error.quality)
+        if isinstance(found, list) and any(reading.quality in errors.UNANSWERED for reading in found):
+            if any(reading.quality == GOOD for reading in found):
+                each.misses = 0  # it answers in part, so it only waits out its late reply
+            self._back_off(each, start)
+        else:
+            each.misses, self.answered = 0, True
+        return self._note(each, found) if isinstance(found, list) else found
+
+    def _note(self, each: _Polled, readings: list[Reading]) -> list[Reading]:
+        """Keep a device's health by the readings of one poll."""
+        driver, health = each.driver, each.health
         bad = [reading for reading in readings if reading.quality != GOOD]
         health.polls += 1
         health.quality = bad[0].quality if bad else GOOD
         if len(bad) < len(readings):
             health.last_good = readings[-1].time
-        if bad and any(reading.quality in errors.UNANSWERED for reading in bad):
-            if len(bad) < len(readings):  # it answers in part, so it only waits out its late reply
-                each.misses = 0
-            self._back_off(each, start)
-        else:
-            each.misses, self.answered = 0, True
         if bad:
             health.errors += 1
             if not each.trouble.problem:

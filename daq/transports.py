@@ -4,6 +4,7 @@ import errno
 import os
 import select
 import socket
+import struct
 import termios
 import time
 from abc import ABC, abstractmethod
@@ -28,8 +29,7 @@ class Transport(ABC):
         self.bus = bus
         self._channel: int | None = None
         self._readable = select.poll()
-        self._is_modbus_tcp = bus.transport == "tcp"
-        self._byte_time = 0.0 if self._is_modbus_tcp else bus.byte_time
+        self._byte_time = bus.byte_time
         self._frame_gap = max(0.00175, 3.5 * self._byte_time) if bus.transport == "serial" else 0.0
         self._heard_at = 0.0
 
@@ -75,13 +75,16 @@ class Transport(ABC):
     def exchange(self, request: bytes, parse: Callable[[bytes], _Reply | None], reply_bytes: int = 0) -> _Reply:
         """Send, and gather bytes until `parse` finds the reply in them. An adapter's echo is stripped."""
         try:
-            if not self._is_modbus_tcp:  # there the transaction id tells stale bytes from the reply
-                self._clear()
+            self._clear()
             self._send(request)
         except OSError as error:
             raise self._lost(error.strerror) from None
         deadline = time.monotonic() + self.bus.timeout + (len(request) + reply_bytes) * self._byte_time
-        buffer = b""
+        return self._gather(request, parse, deadline, b"")
+
+    def _gather(
+        self, request: bytes, parse: Callable[[bytes], _Reply | None], deadline: float, buffer: bytes
+    ) -> _Reply:
         while (left := deadline - time.monotonic()) > 0 and len(buffer) < _MOST_BUFFERED:
             buffer += self.receive(left)
             if not request.startswith(buffer) and (reply := parse(buffer.removeprefix(request))) is not None:
@@ -104,9 +107,6 @@ class Transport(ABC):
 
     def recover(self) -> None:
         """After a timeout the reply may yet come, and must not be taken for the next request's."""
-        if self._is_modbus_tcp:
-            self.close()
-            return
         deadline = time.monotonic() + self.bus.timeout
         while (left := deadline - time.monotonic()) > 0:
             self.receive(left)
@@ -194,7 +194,51 @@ class TcpTransport(Transport):
         return super().exchange(request, parse, reply_bytes)  # many devices close an idle connection
 
 
+class ModbusTcpTransport(TcpTransport):
+    """The transaction id tells stale bytes from the reply, so nothing needs draining.
+
+    The kernel does the waiting, and a reply that comes whole costs two system calls.
+    """
+
+    def _open(self) -> int:
+        channel = super()._open()
+        self._timeout = max(self.bus.timeout, 0.001)
+        self._socket.setblocking(True)
+        for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):
+            self._socket.setsockopt(socket.SOL_SOCKET, option, self._timeval(option))
+        return channel
+
+    def _timeval(self, option: int) -> bytes:
+        """Its fields are of 32 or 64 bits, by the system."""
+        layout = "ii" if len(self._socket.getsockopt(socket.SOL_SOCKET, option, 16)) == 8 else "qq"
+        return struct.pack(layout, *divmod(round(min(self._timeout, 86400) * 1e6), 10**6))
+
+    def exchange(self, request: bytes, parse: Callable[[bytes], _Reply | None], reply_bytes: int = 0) -> _Reply:
+        was_open = self._channel is not None
+        channel = self._channel if self._channel is not None else self.open()
+        asked_at = time.monotonic()
+        try:
+            os.write(channel, request)
+            buffer = os.read(channel, 300)
+            if (reply := parse(buffer)) is not None:
+                return reply
+            return self._gather(request, parse, asked_at + self._timeout, buffer)
+        except BlockingIOError:
+            self.recover()
+            raise PollError(NO_REPLY) from None
+        except (OSError, PortError) as error:
+            lost = self._lost(error.strerror) if isinstance(error, OSError) else error
+            if not was_open:
+                raise lost from None
+        return self.exchange(request, parse)  # many devices close an idle connection
+
+    def recover(self) -> None:
+        self.close()
+
+
 def transport_for(bus: Bus) -> Transport:
     if bus.transport == "mqtt":
         raise InputError(f"{bus.port} is a broker, which cannot be polled; `dripwatch scan` listens to it")
-    return SerialTransport(bus) if bus.transport == "serial" else TcpTransport(bus)
+    if bus.transport == "serial":
+        return SerialTransport(bus)
+    return ModbusTcpTransport(bus) if bus.transport == "tcp" else TcpTransport(bus)

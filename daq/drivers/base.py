@@ -15,6 +15,7 @@ _BROKEN_BELOW_MA, _OVER_RANGE_MA = 3.6, 21.0  # NAMUR NE 43
 _LARGEST = 1e15
 
 Converter = Callable[[float], float]
+Fetched = list[Reading] | Callable[[], list[Reading]]
 
 
 def converter(point: Point, unit: str | None = None) -> Converter:
@@ -38,7 +39,7 @@ def converter(point: Point, unit: str | None = None) -> Converter:
             if not _BROKEN_BELOW_MA <= value <= _OVER_RANGE_MA:
                 raise PollError("broken_loop" if value < _BROKEN_BELOW_MA else "over_range")
             value = span[0] + (value - 4) / 16 * (span[1] - span[0])
-        return round(value + correction, 6)
+        return round((value + correction) * 1e6) / 1e6  # several times quicker than rounding to 6 places
 
     return convert
 
@@ -64,6 +65,10 @@ class Driver(ABC):
     @abstractmethod
     def read(self) -> list[Reading]:
         """One reading for each point. Raises PollError if the whole device fails, PortError if the bus does."""
+
+    def fetch(self) -> Fetched:
+        """As `read`; but when every request was answered, it may leave the decoding to be called for later."""
+        return self.read()
 
     def failed(self, quality: str) -> list[Reading]:
         time = self.now()

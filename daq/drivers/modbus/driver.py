@@ -2,8 +2,9 @@
 
 import itertools
 from collections.abc import Callable
+from functools import partial
 
-from daq.drivers.base import Driver
+from daq.drivers.base import Driver, Fetched
 from daq.drivers.modbus.decode import Replies, find, point_reader
 from daq.drivers.modbus.framing import Request
 from daq.drivers.modbus.plan import Span, plan, spans_of
@@ -45,21 +46,26 @@ class ModbusDriver(Driver):
         ]
 
     def read(self) -> list[Reading]:
+        fetched = self.fetch()
+        return fetched if isinstance(fetched, list) else fetched()
+
+    def fetch(self) -> Fetched:
         replies: Replies = []
         times: list[float] = []
-        for span, request in zip(self._spans, self._requests, strict=True):
+        for request in self._requests:
             try:
                 replies.append(ask(self.transport, request))
             except PollError as error:
+                span = self._spans[len(replies)]
                 if error.quality in UNANSWERED:
                     return self._give_up(span, error.quality, replies, times)
                 if error.quality in ("illegal_address", "illegal_value") and span not in self._needed:
                     # Too long for it, or one point is wrong: ask for each alone, so as not to lose the others.
                     self._use(self._needed)
-                    return self.read()
+                    return self.fetch()
                 replies.append(error.quality)
             times.append(self.now())
-        return self._decode(replies, times)
+        return partial(self._decode, replies, times)
 
     def _give_up(self, span: Span, quality: str, replies: Replies, times: list[float]) -> list[Reading]:
         """Ask no more this cycle: the reply may yet come, and look like the next one's.

@@ -28,14 +28,20 @@ class Request:
         self._unit, self._function = unit, _FUNCTIONS[table]
         self._size = (count + 7) // 8 if table in BIT_TABLES else 2 * count
         self._pdu = struct.pack(">BHH", self._function, first, count)
-        self._transaction = 0
+        self._transaction, self._reply_start = 0, b""
+        # Over TCP only the transaction id differs from one poll to the next, so the rest is framed once.
+        self._after_id = _SOCKET.encode(self._pdu, unit, 0)[2:]
+        self._reply_after_id = _SOCKET.encode(bytes([self._function, self._size]) + bytes(self._size), unit, 0)[2:9]
         self._fixed = None if framing == "tcp" else (_ASCII if framing == "ascii" else _RTU).encode(self._pdu, unit, 0)
         self.parse = {"rtu": self._parse_rtu, "ascii": self._parse_ascii, "tcp": self._parse_tcp}[framing]
         self.reply_bytes = (self._size + 5) * (2 if framing == "ascii" else 1)
 
     def frame(self, transaction: int) -> bytes:
-        self._transaction = transaction
-        return self._fixed or _SOCKET.encode(self._pdu, self._unit, transaction)
+        if self._fixed:
+            return self._fixed
+        head = transaction.to_bytes(2)
+        self._transaction, self._reply_start = transaction, head + self._reply_after_id
+        return head + self._after_id
 
     def _registers(self, pdu: bytes) -> bytes | None:
         if len(pdu) == 2 + self._size and pdu[0] == self._function and pdu[1] == self._size:
@@ -66,6 +72,8 @@ class Request:
             buffer = buffer[used:]
 
     def _parse_tcp(self, buffer: bytes) -> bytes | None:
+        if buffer[:9] == self._reply_start and len(buffer) == 9 + self._size:
+            return buffer[9:]
         while buffer:
             used, unit, transaction, pdu = _SOCKET.decode(buffer)
             if not used:
