@@ -1,20 +1,25 @@
 """`acquire` flat out on 200 Modbus TCP units, beside modpoll, and its memory over a million readings."""
 
+import shutil
 import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing
+import tomllib
+from contextlib import closing, contextmanager
 from pathlib import Path
 from statistics import median
 
 import paho.mqtt.client as paho
+import tomli_w
 
 from benchmarks.common import cpu_seconds, megabytes, scratch, write_farm
+from dripcore.site import load_site
 from tests.support.processes import free_port, running, stop, wait_for
 from tests.support.servers import Mosquitto
 
 UNITS = 200
+SINGLE_POLLS_A_SECOND = 1000  # flat out, 200 buses would poll faster than their messages could leave
 MODPOLL = Path(sys.prefix) / "modpoll"  # it pins another pymodbus, so it gets an environment of its own
 
 
@@ -63,38 +68,66 @@ def memory(folder, site, title):
     print(f"acquire's memory at 0.2, 0.6 and 1.2 million readings, {title}: {', '.join(sizes)} MB")
 
 
-def main():
-    with scratch() as folder, Mosquitto(folder / "broker") as broker:
-        port = free_port()
-        site = write_farm(
-            folder,
-            UNITS,
-            f'mqtt.url = "{broker.url}"',
-            per_bus=UNITS,
-            port=f"tcp://127.0.0.1:{port}",
-            interval="0 s",
+@contextmanager
+def simulated_farm(folder, broker):
+    port, top = free_port(), f'mqtt.url = "{broker.url}"'
+    site = write_farm(folder, UNITS, top, per_bus=UNITS, port=f"tcp://127.0.0.1:{port}", interval="0 s")
+    with running(folder / "simulator.log", "simulate", site, quiet=True):
+        wait_for(lambda: "Simulating" in (folder / "simulator.log").read_text())
+        yield site, port
+
+
+def with_a_bus_for_each_unit(site):
+    """A bus's cycle is one message, so this gives a message for each poll, as modpoll sends."""
+    document = tomllib.loads(site.read_text())
+    bus = document["buses"].popitem()[1] | {"interval": f"{UNITS / SINGLE_POLLS_A_SECOND} s"}
+    for name, device in document["devices"].items():
+        device["bus"], document["buses"][name] = name, bus
+    path = site.with_name("single.toml")
+    path.write_text(tomli_w.dumps(document | {"data_dir": "single"}))
+    return path
+
+
+def ours(folder, site, broker, polls_a_message):
+    shutil.rmtree(load_site(site).data_dir, ignore_errors=True)  # or it would send the last round's queue again
+    with running(folder / "log", "acquire", site, quiet=True) as process:
+        return polls_per_cpu_second(process, broker, "dripwatch/farm/readings/+", polls_a_message)
+
+
+def theirs(folder, port, broker):
+    process = start_modpoll(folder, port, broker)
+    try:
+        return polls_per_cpu_second(process, broker, "modpoll/+/data", 1)
+    finally:
+        stop(process)
+
+
+def compare(folder, site, port, broker):
+    single = with_a_bus_for_each_unit(site)
+    rounds = [
+        (theirs(folder, port, broker), ours(folder, site, broker, UNITS), ours(folder, single, broker, 1))
+        for _ in range(3)
+    ]
+    titles = (
+        "modpoll 1.6.0, one unit to a message",
+        f"acquire, {UNITS} units to a message",
+        "acquire, one to a message",
+    )
+    for index, title in enumerate(titles):
+        ratios = sorted(each[index][0] / each[0][0] for each in rounds)
+        against = (
+            f"; {median(ratios):.2f} times modpoll's polls for each CPU second ({ratios[0]:.2f} to {ratios[-1]:.2f})"
         )
-        with running(folder / "simulator.log", "simulate", site, quiet=True):
-            wait_for(lambda: "Simulating" in (folder / "simulator.log").read_text())
-            ours, theirs = [], []
-            for _ in range(3):
-                with running(folder / "log", "acquire", site, quiet=True) as process:
-                    time.sleep(4)  # for it to send the last round's queue again, which is no polling
-                    ours.append(polls_per_cpu_second(process, broker, "dripwatch/farm/readings/+", UNITS))
-                process = start_modpoll(folder, port, broker)
-                try:
-                    theirs.append(polls_per_cpu_second(process, broker, "modpoll/+/data", 1))
-                finally:
-                    stop(process)
-            for name, runs in (("acquire", ours), ("modpoll 1.6.0", theirs)):
-                print(f"{name}: {1e6 / median(rate for rate, _ in runs):.0f} us of CPU a poll, {runs[-1][1]:.0f} MB")
-            print(
-                "Polls for each CPU second, against modpoll: "
-                f"{median(a[0] / b[0] for a, b in zip(ours, theirs, strict=True)):.2f} times"
-            )
-            memory(folder, site, "broker up")
-            broker.kill()
-            memory(folder, site, "broker down")
+        cost, size = 1e6 / median(each[index][0] for each in rounds), max(each[index][1] for each in rounds)
+        print(f"{title}: {cost:.0f} us of CPU a poll, {size:.0f} MB{against if index else ''}", flush=True)
+
+
+def main():
+    with scratch() as folder, Mosquitto(folder / "broker") as broker, simulated_farm(folder, broker) as (site, port):
+        compare(folder, site, port, broker)
+        memory(folder, site, "broker up")
+        broker.kill()
+        memory(folder, site, "broker down")
 
 
 if __name__ == "__main__":

@@ -59,6 +59,7 @@ class Gateway(Service):
         self.parts += [Listener(radio, self._deliver) for radio in self._radios]
         self._linked_at: float | None = None
         self._health_due = self._committed_at = 0.0
+        self._is_sending = False
         if self._clock.is_unset:
             log.warning(
                 "The clock is behind the last reading, so it is not set yet; stamps will be corrected once it is"
@@ -91,8 +92,9 @@ class Gateway(Service):
             while self._receipts:
                 self._uplink.take_receipt(self._receipts.popleft())
             self._follow_clock()
-            if self._spool.pending:
-                self.stopping.wait(self._committed_at + _GATHER_S - now)
+            until_sync = self._committed_at + _GATHER_S - now
+            if self._spool.pending and not (self._is_sending and until_sync > 0):  # the wait is spent on sending
+                self.stopping.wait(until_sync)
                 self._committed_at = time.monotonic()
                 self._spool.commit()
             waits_for_time = self._clock.is_unset and now - (self._linked_at or now) < _WAIT_FOR_TIME_S
@@ -105,7 +107,8 @@ class Gateway(Service):
             self._health_due = now + _HEALTH_EVERY_S
             with suppress(sqlite3.Error):  # the next step meets it again, and recovers
                 self._link.announce(self.health())
-        return 0.0 if more else 0.5
+        self._is_sending = more
+        return 0.0 if more or self._spool.pending else 0.5
 
     def _follow_clock(self) -> None:
         was_doubtful = self._clock.is_unset or (self._linked_at is None and not self._clock.last_step)
