@@ -32,7 +32,8 @@ def fill(site):
                 "reduction_pct": 2.0,
             }
             processor.record(
-                Measurement(lateral="L0", time=start + 120 * n, head_m=10.0, tail_m=9.0, **flows) for n in range(240)
+                Measurement(lateral="L0", time=start + 120 * n, head_m=10.0, tail_m=9.0, flow_lph=400.0, **flows)
+                for n in range(240)
             )
             processor.record([Irrigation(lateral="L0", start=start, end=start + 8 * 3600, **flows)])
 

@@ -25,8 +25,8 @@ def report(
     with open_records(site_file) as records:
         if as_json:
             summary = season_summary(records, season)
-            for line in summary["laterals"]:
-                del line["rates"]
+            for row in (*summary["laterals"], *summary["zones"]):
+                row.pop("rates", None)
             print_json(to_json(summary, records.site.tzinfo))
             return
         settings = records.site.dashboard

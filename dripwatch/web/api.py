@@ -1,4 +1,4 @@
-"""The JSON API's routes that read."""
+"""The JSON API's routes that read the history."""
 
 import asyncio
 import time
@@ -10,69 +10,21 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
 from analytics import ageing
-from analytics.results import Event, FieldTest, Irrigation, StoredSurvey, ZoneUniformity
-from analytics.store import Exportable
+from analytics.results import Event, FieldTest, Irrigation, StoredSurvey, Upkeep, ZoneUniformity
+from analytics.store import Exportable, Level, Subjects
 from analytics.store.export import csv_chunks
 from analytics.store.records import Records
-from dripwatch.web import farm
-from dripwatch.web.common import History, Page, Style, known_lateral, reply
+from dripcore.display import System
+from dripcore.errors import InputError, StorageError
+from dripwatch.web.common import History, Page, Style, Subject, reply
 from dripwatch.web.report import render_report
 
 router = APIRouter()
 
-_FARM_ALERTS = 20
 _HEARTBEAT_TICKS = 100
+_CHANGED = "retry: 2000\ndata: changed\n\n"
 _UnixTime = Annotated[float | None, Query(ge=0, le=1e10)]
-
-
-@router.get("/site")
-def site(records: History, request: Request) -> Response:
-    """What the site file says of the laterals, and how the dashboard should show them."""
-    found = records.site
-    laterals = [
-        {"lateral": name, "zone": line.zone, "tape": line.tape, "length_m": line.length, "fall_m": line.fall}
-        | {"emitters": found.emitter_count(name), "installed": line.installed}
-        for name, line in found.laterals.items()
-    ]
-    return reply(
-        records,
-        {
-            "name": found.name,
-            "timezone": found.timezone,
-            "units": found.dashboard.units,
-            "language": found.dashboard.language,
-            "verdicts": found.verdicts.model_dump(),
-            "timing_volume_l": found.analysis.timing_volume,
-            "baseline_irrigations": found.analysis.baseline_irrigations,
-            "is_demo": request.app.state.is_demo,
-            "has_setup": request.app.state.has_setup,
-            "laterals": laterals,
-        },
-    )
-
-
-@router.get("/farm", include_in_schema=False)
-def farm_page(records: History, style: Style) -> Response:
-    now = time.time()
-    alerts = farm.by_urgency(records.alerts("open"), now)
-    worded = [style.worded(alert) for alert in alerts[:_FARM_ALERTS]]
-    return reply(records, {"open_alerts": len(alerts), "alerts": worded, "zones": farm.zones(records, alerts, now)})
-
-
-def _status(records: Records, status: Any) -> dict[str, Any]:
-    return msgspec.structs.asdict(status) | {"is_old": farm.is_old(records.site, status, time.time())}
-
-
-@router.get("/laterals")
-def laterals(records: History, page: Page, zone: str | None = None) -> Response:
-    """Each lateral's latest state. `is_old` is true when no reading has come lately."""
-    found = [status for status in records.statuses().values() if zone in (None, status.zone)]
-    return page.reply(records, [_status(records, status) for status in found[page.offset :][: page.limit]], len(found))
-
-
-@router.get("/laterals/{name:path}")
-def lateral(records: History, name: str) -> Response:
-    return reply(records, _status(records, records.statuses()[known_lateral(records, name)]))
+_LEVEL_OF: dict[Subjects, Level | None] = {"laterals": "lateral", "zones": "zone", "stations": "station", "all": None}
 
 
 @router.get("/alerts")
@@ -82,22 +34,40 @@ def alerts(
     style: Style,
     state: Literal["open", "cleared", "all"] = "all",
     lateral: str | None = None,
+    subject: str | None = None,
 ) -> Response:
-    """Newest first."""
-    found = records.alerts(state, lateral, page.limit, page.offset)
-    return page.reply(records, [style.worded(alert) for alert in found], records.count_alerts(state, lateral))
+    """Newest first. A zone as `subject` also gives its station's alerts that name it among `suspects`."""
+    found = records.alerts(state, lateral, page.limit, page.offset, subject)
+    return page.reply([style.worded(alert) for alert in found], records.count_alerts(state, lateral, subject))
 
 
-def _add_listing(path: str, kind: type, subject: str) -> None:
-    def listing(records: History, page: Page, name: Annotated[str | None, Query(alias=subject)] = None) -> Response:
-        found: list[Any] = list(records.results(kind, name, limit=page.limit, offset=page.offset, newest_first=True))
-        return page.reply(records, found, records.count(kind, name))
+def _results(records: Records, page: Page, kind: type, name: str | None, level: Level | None = "lateral") -> Response:
+    found: Iterator[Any] = records.results(
+        kind, name, limit=page.limit, offset=page.offset, newest_first=True, level=level
+    )
+    return page.reply(list(found), records.count(kind, name, level=level))
+
+
+def _add_listing(path: str, kind: type, key: str) -> None:
+    def listing(records: History, page: Page, name: Annotated[str | None, Query(alias=key)] = None) -> Response:
+        return _results(records, page, kind, name)
 
     router.add_api_route(f"/{path}", listing, name=path, description="Newest first.")
 
 
-_add_listing("irrigations", Irrigation, "lateral")
-_add_listing("events", Event, "lateral")
+def _add_listing_of_any_subject(path: str, kind: type) -> None:
+    def listing(
+        records: History, page: Page, lateral: str | None = None, subject: str | None = None, of: Subjects = "laterals"
+    ) -> Response:
+        return _results(records, page, kind, lateral if subject is None else subject, _LEVEL_OF[of])
+
+    description = "Newest first: one subject's, or with no name those `of` laterals, zones, stations or all."
+    router.add_api_route(f"/{path}", listing, name=path, description=description)
+
+
+_add_listing_of_any_subject("irrigations", Irrigation)
+_add_listing_of_any_subject("events", Event)
+_add_listing_of_any_subject("upkeep", Upkeep)
 _add_listing("field-tests", FieldTest, "lateral")
 _add_listing("uniformity", ZoneUniformity, "zone")
 _add_listing("surveys", StoredSurvey, "zone")
@@ -106,36 +76,42 @@ _add_listing("surveys", StoredSurvey, "zone")
 @router.get("/chart")
 def chart(
     records: History,
-    lateral: str,
+    name: Subject,
     start: _UnixTime = None,
     end: _UnixTime = None,
     points: Annotated[int, Query(ge=1, le=5000)] = 600,
 ) -> Response:
-    """Measurements as columns, averaged into at most `points` spans. Times are Unix seconds."""
-    return reply(records, records.chart(known_lateral(records, lateral), start or 0.0, end or 1e10, points))
+    """Measurements as columns, averaged into at most `points` spans. Times are Unix seconds.
+
+    A station's `head_m` and `tail_m` are before and after its filter.
+    """
+    return reply(records.site, records.chart(name, start or 0.0, end or 1e10, points))
 
 
 @router.get("/ageing")
-def lateral_ageing(records: History, lateral: str) -> Response:
-    """The reduction rate of each irrigation and field test, its trend, and what upkeep recovered."""
-    rates = ageing.rates(records, known_lateral(records, lateral))
+def subject_ageing(records: History, name: Subject) -> Response:
+    """A lateral's or zone's reduction rate at each irrigation and field test, its trend, and what upkeep recovered."""
+    if name in records.site.stations:
+        raise InputError(f'"{name}" is a station, which has no reduction rate')
+    rates = ageing.rates(records, name)
+    trend = (ageing.of_lateral if name in records.site.laterals else ageing.of_zone)(records, name, rates)
     listed = [{"time": rate.time, "reduction_pct": rate.reduction_pct, "by_hand": rate.by_hand} for rate in rates]
-    return reply(records, msgspec.structs.asdict(ageing.of_lateral(records, lateral, rates)) | {"rates": listed})
+    return reply(records.site, msgspec.structs.asdict(trend) | {"rates": listed})
 
 
 @router.get("/system")
 def system(records: History) -> Response:
     """The worker's last report on itself, the gateway, their queues, the broker and InfluxDB."""
     health = records.health()
-    return reply(records, {"worker_alive": health is not None and health.is_alive(time.time()), "health": health})
+    return reply(records.site, {"worker_alive": health is not None and health.is_alive(time.time()), "health": health})
 
 
 @router.get("/export/{what}.csv")
-def export(request: Request, what: Exportable) -> StreamingResponse:
+def export(request: Request, what: Exportable, of: Subjects | None = None) -> StreamingResponse:
     def chunks() -> Iterator[str]:
         yield "\ufeff"
         with Records(request.app.state.site) as records:
-            yield from csv_chunks(records, what)
+            yield from csv_chunks(records, what, of=of)
 
     return StreamingResponse(
         chunks(), media_type="text/csv", headers={"Content-Disposition": f"attachment; filename={what}.csv"}
@@ -144,15 +120,16 @@ def export(request: Request, what: Exportable) -> StreamingResponse:
 
 @router.get("/report", response_class=HTMLResponse)
 def report(
-    records: History, style: Style, season: Annotated[int | None, Query(ge=1980, le=2200)] = None
+    records: History,
+    language: Literal["en", "zh"] | None = None,
+    units: System | None = None,
+    season: Annotated[int | None, Query(ge=1980, le=2200)] = None,
 ) -> HTMLResponse:
-    """The season's printable report."""
-    policy = {
-        "Content-Security-Policy": (
-            "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'"
-        )
-    }
-    return HTMLResponse(render_report(records, season, style.language, style.units == "us"), headers=policy)
+    """The season's printable report, in the site's language and units unless others are given."""
+    policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'"
+    site = records.site
+    page = render_report(records, season, language or site.dashboard.language or "en", (units or site.units) == "us")
+    return HTMLResponse(page, headers={"Content-Security-Policy": policy})
 
 
 @router.get("/changes")
@@ -160,14 +137,22 @@ def changes(request: Request) -> StreamingResponse:
     """Server-sent events: one each time the history changes, and at least every 10 s."""
 
     async def events() -> AsyncIterator[str]:
-        with Records(request.app.state.site) as records:
-            seen, ticks = records.revision(), 0
-            yield "retry: 2000\n\n"
-            while not request.app.state.closing.is_set():
-                await asyncio.sleep(0.1)
-                ticks += 1
-                if (revision := records.revision()) != seen or ticks >= _HEARTBEAT_TICKS:
-                    seen, ticks = revision, 0
-                    yield "data: changed\n\n"
+        closing = request.app.state.closing
+        while not closing.is_set():
+            # The history is opened anew for each heartbeat, since a damaged one may have been replaced.
+            try:
+                with Records(request.app.state.site) as records:
+                    seen = records.revision()
+                    yield _CHANGED
+                    for _ in range(_HEARTBEAT_TICKS):
+                        await asyncio.sleep(0.1)
+                        if closing.is_set():
+                            return
+                        if (revision := records.revision()) != seen:
+                            seen = revision
+                            yield _CHANGED
+            except StorageError:
+                yield _CHANGED
+                await asyncio.sleep(2)
 
     return StreamingResponse(events(), media_type="text/event-stream")

@@ -1,64 +1,134 @@
-"""The farm at a glance, in one reply."""
+"""What the farm's page and a subject's page show, each in one reply. These routes are private to the pages."""
 
 from typing import Any
 
-from analytics.results import SEVERITY_RANK, Alert, LateralStatus, StoredSurvey, ZoneUniformity
+from fastapi import APIRouter, HTTPException, Request, Response
+
+from analytics.results import StoredSurvey, ZoneUniformity
+from analytics.store import Level
 from analytics.store.records import Records
+from analytics.store.subjects import AnyStatus, level_of
+from analytics.store.unwatched import Unwatched, without_history
+from analytics.store.water import local_day
+from dripcore.errors import StorageError
 from dripcore.site import Site
+from dripwatch import actions
+from dripwatch.web.common import History, Style, Subject, describe_unwatched, reply, season_days, unwatched_at
+from dripwatch.web.standing import Standings
 
-_OLD_AFTER_S = 60.0
+router = APIRouter(include_in_schema=False)
 
-
-def is_old(site: Site, status: LateralStatus, now: float) -> bool:
-    if status.time is None or now - status.time <= _OLD_AFTER_S:
-        return status.time is None
-    buses = (site.devices[point.rpartition(".")[0]].bus for point in site.laterals[status.lateral].instruments.values())
-    slowest = max((site.buses[bus].interval for bus in buses), default=0.0)
-    return now - status.time > 3 * slowest
-
-
-def by_urgency(alerts: list[Alert], now: float) -> list[Alert]:
-    def order(alert: Alert) -> tuple[bool, int, float]:
-        seen_to = bool(alert.acknowledged_at) or (alert.snoozed_until or 0) > now
-        return seen_to, -SEVERITY_RANK[alert.severity], -alert.raised_at
-
-    return sorted(alerts, key=order)
+_FARM_ALERTS = 20
+_NAMES_FOR_A_REASON = 12
+_LATERAL_FIELDS = ("lateral", "time", "phase", "flow_lph", "reduction_pct", "verdict", "season_volume_l", "judgement")
 
 
-def zones(records: Records, alerts: list[Alert], now: float) -> list[dict[str, Any]]:
-    site, statuses = records.site, records.statuses()
-    worst: dict[str, Alert] = {}
-    for alert in sorted(alerts, key=lambda alert: SEVERITY_RANK[alert.severity]):
-        affected = alert.evidence.get("laterals")
-        for name in affected if isinstance(affected, list) else [alert.lateral or ""]:
-            worst[name] = alert
+def _worst_alert(standings: Standings, level: Level, name: str) -> dict[str, Any] | None:
+    if alerts := standings.alerts_of(level, name):
+        return {key: getattr(alerts[0], key) for key in ("kind", "detail", "severity", "position_m", "suspects")}
+    return None
 
-    def line(name: str) -> dict[str, Any]:
-        status, alert = statuses[name], worst.get(name)
-        return {
-            "lateral": name,
-            "time": status.time,
-            "is_old": is_old(site, status, now),
-            "phase": status.phase,
-            "flow_lph": status.flow_lph,
-            "reduction_pct": status.reduction_pct,
-            "verdict": status.verdict,
-            "season_volume_l": status.season_volume_l,
-            "alert": {"kind": alert.kind, "severity": alert.severity, "position_m": alert.position_m}
-            if alert
-            else None,
-        }
 
-    def surveyed(zone: str) -> dict[str, Any] | None:
-        survey = records.latest(StoredSurvey, zone)
-        return {"time": survey.time, "cu": survey.result.overall.cu, "ur": survey.result.overall.ur} if survey else None
+def _shown(standings: Standings, status: AnyStatus, fields: tuple[str, ...] | None = None) -> dict[str, Any]:
+    why = standings.why_unwatched(status)
+    return {
+        **{field: getattr(status, field) for field in fields or status.__struct_fields__},
+        **standings.remarks(status),
+        "unwatched": why.reason if why else None,
+        "alert": _worst_alert(standings, level_of(status), status.subject),
+    }
 
+
+def _zones(standings: Standings) -> dict[str, list[str]]:
+    """Every zone, with its monitored laterals."""
+    site = standings.records.site
+    return {name: [] for name in site.watched_zones()} | site.laterals_by_zone()
+
+
+def _zone(standings: Standings, name: str, laterals: list[str]) -> dict[str, Any]:
+    """`status` is None for a zone that only groups laterals."""
+    records, status = standings.records, standings.statuses.get(name)
+    survey = records.latest(StoredSurvey, name)
+    return {
+        "zone": name,
+        "station": records.site.zone(name).station,
+        "status": _shown(standings, status) if status and level_of(status) == "zone" else None,
+        "alert": _worst_alert(standings, "zone", name),
+        "uniformity": records.latest(ZoneUniformity, name),
+        "survey": survey and {"time": survey.time, "cu": survey.result.overall.cu, "ur": survey.result.overall.ur},
+        "laterals": [_shown(standings, standings.statuses[line], _LATERAL_FIELDS) for line in laterals],
+    }
+
+
+def _by_reason(site: Site, unwatched: list[Unwatched]) -> list[dict[str, Any]]:
+    """Subjects that share a cause are told once, with the first as the example. Faults come before the expected."""
+    groups: dict[object, list[Unwatched]] = {}
+    for found in unwatched:
+        key = (found.scope == "device", found.reason, found.advice) if found.name else found.message
+        groups.setdefault(key, []).append(found)
     return [
-        {
-            "zone": zone,
-            "uniformity": records.latest(ZoneUniformity, zone),
-            "survey": surveyed(zone),
-            "laterals": [line(name) for name in names],
-        }
-        for zone, names in site.laterals_by_zone().items()
+        describe_unwatched(site, group[0])
+        | {"count": len(group), "named": [(found.scope, found.name) for found in group[:_NAMES_FOR_A_REASON]]}
+        for group in sorted(groups.values(), key=lambda group: group[0].expected)
     ]
+
+
+def _days(standings: Standings) -> dict[str, str]:
+    """The day that the statuses' totals are for, and the first of its season."""
+    records = standings.records
+    newest = max((status.time or 0.0 for status in standings.statuses.values()), default=0.0) or records.now()
+    day = local_day(records.site, newest)
+    return {"latest": day, "season_start": season_days(records.site, day)[0]}
+
+
+@router.get("/farm")
+def farm(request: Request, style: Style) -> Response:
+    site = request.app.state.site
+    try:
+        with Records(site, create=True) as records:
+            standings = Standings(records, style.language)
+            page = {
+                "open_alerts": len(standings.alerts),
+                "alerts": [style.worded(alert) for alert in standings.alerts[:_FARM_ALERTS]],
+                "standings": standings.counts(),
+                "unwatched": _by_reason(site, standings.unwatched),
+                "days": _days(standings),
+                "stations": [_shown(standings, standings.statuses[name]) for name in site.stations],
+                "zones": [_zone(standings, *zone) for zone in _zones(standings).items()],
+            }
+    except StorageError as error:
+        causes = _by_reason(site, without_history(site, error, style.language))
+        page = {"open_alerts": None, "alerts": [], "standings": {}, "unwatched": causes, "stations": [], "zones": []}
+    return reply(site, page)
+
+
+@router.get("/farm/subject")
+def subject(records: History, style: Style, level: Level, name: str) -> Response:
+    standings, site = Standings(records, style.language), records.site
+    status, zones = standings.statuses.get(name), _zones(standings)
+    if status and level_of(status) != level:
+        status = None
+    if not status and not (level == "zone" and name in zones):
+        raise HTTPException(404, f'there is no {level} "{name}"')
+    below = {"lateral": [], "zone": [name], "station": site.zones_of(name)}[level]
+    own = standings.why_unwatched(status) if status else None
+    causes = [found for found in standings.unwatched if found is own or (own and found.scope == "site")]
+    page = {
+        "status": status and _shown(standings, status),
+        "alerts": [style.worded(alert) for alert in standings.alerts_of(level, name)],
+        "unwatched": _by_reason(site, causes),
+        "days": _days(standings),
+        "zones": [_zone(standings, zone, zones.get(zone, [])) for zone in below],
+    }
+    return reply(site, page)
+
+
+@router.get("/farm/unwatched")
+def unwatched(request: Request, style: Style) -> Response:
+    site = request.app.state.site
+    return reply(site, _by_reason(site, unwatched_at(site, style.language)))
+
+
+@router.get("/farm/upkeep-kinds")
+def upkeep_kinds(records: History, name: Subject) -> Response:
+    return reply(records.site, actions.upkeep_kinds(records.site, name))

@@ -3,14 +3,20 @@
 import time
 from collections import Counter
 from collections.abc import Iterator
+from typing import get_args
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse, PlainTextResponse
 
+from analytics.results import Alert, LateralStatus, LineStatus, StationStatus, ZoneStatus
 from analytics.store.health import WorkerHealth
 from analytics.store.records import Records
+from analytics.store.subjects import AnyStatus, level_of
+from analytics.store.unwatched import Unwatched, without_history
+from dripcore.errors import StorageError
+from dripcore.site import Site
 from dripwatch.web.common import History
-from dripwatch.web.farm import is_old
+from dripwatch.web.standing import Standing, Standings
 
 router = APIRouter()
 
@@ -24,17 +30,46 @@ def healthz(records: History) -> JSONResponse:
     return JSONResponse({"status": "ok", "worker": health is not None and health.is_alive(time.time())})
 
 
-def _of_laterals(records: Records, now: float) -> Iterator[_Sample]:
-    for name, status in records.statuses().items():
-        labels = {"lateral": name, "zone": status.zone}
-        yield "lateral_last_reading_timestamp_seconds", labels, status.time
-        yield "lateral_reduction_percent", labels, status.reduction_pct
-        yield "lateral_season_water_litres", labels, status.season_volume_l
-        if not is_old(records.site, status, now):
-            yield "lateral_flow_litres_per_hour", labels, status.flow_lph
-            yield "lateral_head_metres", labels, status.head_m
-            yield "lateral_tail_metres", labels, status.tail_m
-    alerts = records.alerts("open")
+def _figures(status: AnyStatus) -> tuple[dict[str, float | None], dict[str, float | None]]:
+    """Those that hold however old they are, and those of the present."""
+    lasting = {
+        "last_reading_timestamp_seconds": status.time,
+        "last_judged_timestamp_seconds": status.judged_at,
+        "season_water_litres": status.season_volume_l,
+    }
+    present = {"flow_litres_per_hour": status.flow_lph}
+    if isinstance(status, LineStatus):
+        lasting["reduction_percent"] = status.reduction_pct
+        present |= {"head_metres": status.head_m, "tail_metres": status.tail_m}
+    if isinstance(status, ZoneStatus):
+        present["valve_open"] = status.valve_open
+    if isinstance(status, StationStatus):
+        lasting["season_unexplained_water_litres"] = status.season_unexplained_l
+        present["filter_loss_metres"] = status.filter_loss_m
+    return lasting, present
+
+
+def _of_subjects(standings: Standings) -> Iterator[_Sample]:
+    for name, status in standings.statuses.items():
+        level, (lasting, present) = level_of(status), _figures(status)
+        labels: dict[str, str] = (
+            {level: name, "zone": status.zone} if isinstance(status, LateralStatus) else {level: name}
+        )
+        for figure, value in (lasting if standings.records.is_old(status) else lasting | present).items():
+            yield f"{level}_{figure}", labels, value
+    counts = standings.counts()
+    for standing in get_args(Standing):
+        yield "subjects", {"standing": standing}, counts[standing]
+
+
+def _of_unwatched(unwatched: list[Unwatched]) -> Iterator[_Sample]:
+    yield "unwatched_faults", {}, sum(not found.expected for found in unwatched)
+    # Two causes may share their labels, and Prometheus refuses a repeated series.
+    for scope, name, reason in dict.fromkeys((found.scope, found.name or "", found.reason) for found in unwatched):
+        yield "unwatched", {"scope": scope, "name": name, "reason": reason}, 1
+
+
+def _of_alerts(alerts: list[Alert]) -> Iterator[_Sample]:
     yield "open_alerts", {}, len(alerts)
     for (kind, severity), count in Counter((alert.kind, alert.severity) for alert in alerts).items():
         yield "open_alerts_by_kind", {"kind": kind, "severity": severity}, count
@@ -59,26 +94,39 @@ def _of_system(health: WorkerHealth) -> Iterator[_Sample]:
         for device, polled in found.devices.items():
             yield "device_polls_total", {"bus": bus, "device": device}, polled.polls
             yield "device_errors_total", {"bus": bus, "device": device}, polled.errors
+            for reason, count in polled.refused.items():
+                yield "device_payloads_refused_total", {"bus": bus, "device": device, "reason": reason}, count
 
 
 def _quoted(text: str) -> str:
     return '"' + text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"'
 
 
+def _samples(site: Site) -> list[_Sample]:
+    try:
+        with Records(site, create=True) as records:
+            standings, health = Standings(records), records.health()
+            alive = health is not None and health.is_alive(time.time())
+            return [
+                ("history_up", {}, True),
+                ("worker_up", {}, alive),
+                *_of_subjects(standings),
+                *_of_unwatched(standings.unwatched),
+                *_of_alerts(standings.alerts),
+                *(_of_system(health) if health and alive else ()),
+            ]
+    except StorageError as error:
+        return [("history_up", {}, False), *_of_unwatched(without_history(site, error, "en"))]
+
+
 @router.get("/metrics", response_class=PlainTextResponse)
-def metrics(records: History) -> PlainTextResponse:
+def metrics(request: Request) -> PlainTextResponse:
     """What is unknown is left out."""
-    now, health = time.time(), records.health()
-    alive = health is not None and health.is_alive(now)
-    samples = [
-        ("worker_up", {}, alive),
-        *_of_laterals(records, now),
-        *(_of_system(health) if health and alive else ()),
-    ]
+    site = request.app.state.site
     families: dict[str, list[str]] = {}
-    for name, labels, value in samples:
+    for name, labels, value in _samples(site):
         if value is not None:
-            listed = ",".join(f"{key}={_quoted(text)}" for key, text in {"site": records.site.name, **labels}.items())
+            listed = ",".join(f"{key}={_quoted(text)}" for key, text in {"site": site.name, **labels}.items())
             kind = "counter" if name.endswith("_total") else "gauge"
             families.setdefault(name, [f"# TYPE dripwatch_{name} {kind}\n"]).append(
                 f"dripwatch_{name}{{{listed}}} {float(value)!r}\n"

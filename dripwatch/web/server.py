@@ -5,6 +5,7 @@ import socket
 import sqlite3
 import threading
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 
 import uvicorn
 from fastapi import APIRouter, FastAPI, Request
@@ -14,12 +15,13 @@ from starlette.middleware.gzip import GZipMiddleware
 from starlette.types import ASGIApp
 
 from analytics.store.records import Records
+from dripcore.database import CorruptError
 from dripcore.errors import DripwatchError, InputError, LinkError
 from dripcore.service import Service
 from dripcore.site import Site
 from dripcore.site.services import Dashboard
 from dripwatch.broker import available_port
-from dripwatch.web import api, assets, changes, monitoring
+from dripwatch.web import api, assets, changes, farm, monitoring, subjects, uploads
 from dripwatch.web.guards import Guards
 
 
@@ -41,7 +43,7 @@ def make_app(site: Site, closing: threading.Event, extra: Sequence[APIRouter] = 
     app = FastAPI(title="Dripwatch", version="1", openapi_url="/api/v1/openapi.json", docs_url=None, redoc_url=None)
     app.state.site, app.state.closing, app.state.is_demo = site, closing, bool(extra)
     app.state.has_setup = False
-    for router in (api.router, changes.router, *extra):
+    for router in (subjects.router, api.router, farm.router, changes.router, uploads.router, *extra):
         app.include_router(router, prefix="/api/v1")
     app.include_router(monitoring.router)
     app.include_router(assets.router)
@@ -92,15 +94,14 @@ class WebServer(HttpServer):
     def __init__(self, site: Site, extra: Sequence[APIRouter] = ()) -> None:
         closing = threading.Event()
         app = make_app(site, closing, extra)
-        # Held open, so that SQLite does not fold and remove its log each time a request closes the file.
-        self._records = Records(site, create=True)
-        try:
+        with ExitStack() as held:
+            # Held open, so that SQLite does not fold and remove its log each time a request closes the file.
+            with suppress(CorruptError):  # the page will say so
+                held.enter_context(Records(site, create=True))
             super().__init__(app, site.dashboard)
-        except DripwatchError:
-            self._records.db.close()
-            raise
+            self._held = held.pop_all()
         self.stopping = closing
 
     def close(self) -> None:
         super().close()
-        self._records.db.close()
+        self._held.close()

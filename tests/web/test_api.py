@@ -1,22 +1,14 @@
 import json
 import re
-from contextlib import contextmanager
 
-import httpx
 import pytest
 
 from analytics import wording
 from analytics.worker.importing import import_samples
-from dripwatch.web.server import WebServer
 from tests.support.farms import ROOT, fault, make_site, season
+from tests.web.serving import serving
 
 ODD = 'a/"b" <i>'
-
-
-@contextmanager
-def serving(site):
-    with WebServer(site) as server, httpx.Client(base_url=server.url, timeout=60, trust_env=False) as client:
-        yield client
 
 
 @pytest.fixture(scope="module")
@@ -139,7 +131,7 @@ def test_a_password_guards_everything_but_the_health_check(tmp_path):
 
 def test_every_sentence_has_its_chinese_with_the_same_figures():
     web = ROOT / "dripwatch/web"
-    sources = [*web.glob("static/*.js"), *web.glob("static/pages/*.js"), web / "report.html"]
+    sources = [*web.glob("static/*.js"), *web.glob("static/pages/*.js"), *web.glob("report.*")]
     used = {text for path in sources for text in re.findall(r'\bt\("([^"]*)"', path.read_text())}
     chinese = json.loads((web / "static/zh.json").read_text())
     assert set(chinese) == used

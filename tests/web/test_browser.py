@@ -1,19 +1,33 @@
-"""The dashboard in Chromium, at a phone's width and a desktop's."""
+"""The dashboard in Chromium, on a small phone and a desktop. The tests share one browser."""
 
 import re
+import time
 from contextlib import contextmanager
+from urllib.parse import quote
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from analytics.worker.importing import import_samples
+from analytics.store.slate import Slate
 from dripwatch.web.server import WebServer
-from tests.support.farms import CONFIG, fault, make_site, season
+from tests.support.farms import CONFIG, DAY, make_site
 from tests.support.processes import free_port, need, running, wait_for
+from tests.web.made_up import MARKUP, fill_with_everything, make_farm, show_worker_alive, sound_statuses, store
 
-WIDTHS = {"phone": 375, "desktop": 1280}
-MARKUP = '<img src=x onerror="alert(1)">/&'
-expect.set_options(timeout=60_000)
+PHONE, DESKTOP = 360, 1280
+METRIC = re.compile(r"\d\s(m|m³|m3|mm|L|ha)\b|\((m|L|m³|mm)\b")
+JARGON = re.compile(r"\b(UR|Cu|Ru|DU|Rq|[Rr]eduction|factor)\b")
+PAGES = {  # and the last thing that each draws
+    "": ".station",
+    f"lateral/{quote(MARKUP, safe='')}": "canvas",
+    "zone/east": "canvas",
+    "zone/plot": ".lateral",
+    "station/well": "canvas",
+    "alerts": ".advice",
+    "test": "form",
+    "system": ".figures",
+}
+expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="module")
@@ -24,14 +38,16 @@ def browser():
 
 
 @contextmanager
-def visiting(browser, url, width):
-    """Fails on any console error or outside request."""
+def visiting(browser, url, width, route=""):
+    """Fails on any script error or outside request."""
     page, wrongs = browser.new_page(viewport={"width": width, "height": 800}), []
     page.set_default_timeout(60_000)
-    page.on("console", lambda message: message.type == "error" and wrongs.append(message.text))
+    page.on(
+        "console", lambda said: said.type == "error" and "status of 400" not in said.text and wrongs.append(said.text)
+    )
     page.on("pageerror", wrongs.append)
     page.on("request", lambda request: request.url.startswith((url, "data:")) or wrongs.append(request.url))
-    page.goto(url)
+    page.goto(f"{url}#/{route}")
     yield page
     found = wrongs.copy()
     page.close()
@@ -42,65 +58,105 @@ def fits(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
-@pytest.fixture
-def dashboard(tmp_path):
-    site = make_site(tmp_path, names=["A", MARKUP], top='dashboard.listen = "127.0.0.1:0"\ntimezone = "Asia/Shanghai"')
-    import_samples(site, season(site, fault("leak", lateral=MARKUP), interval=60)[1])
+def go(page, route):
+    """Waits until the last page's parts have given way to this one's."""
+    page.evaluate("document.querySelectorAll('main > *').forEach(part => part.dataset.old = 1)")
+    page.evaluate("route => location.hash = `/${route}`", route)
+    expect(page.locator(f"main > :not([data-old]) {PAGES[route]}").first).to_be_visible()
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    site = make_farm(tmp_path_factory.mktemp("browser"))
+    fill_with_everything(site)
     with WebServer(site) as server:
-        yield server.url
+        yield site, server.url
 
 
-@pytest.mark.timeout(420)
-def test_cause_a_leak_see_where_to_dig_and_acknowledge_it(browser, tmp_path):
-    port, log = free_port(), tmp_path / "log"
-    with running(log, "demo", "--port", port, "--broker-port", 0):
-        wait_for(lambda: "Dashboard:" in log.read_text(), "the demo", 120)
-        url = f"http://127.0.0.1:{port}/"
-        with (
-            visiting(browser, url, WIDTHS["phone"]) as phone,
-            visiting(browser, url, WIDTHS["desktop"]) as desktop,
-        ):
-            truths = {}
-            for page, lateral in ((phone, "w18-2"), (desktop, "w18-3")):
-                expect(page.get_by_text("8 of 8 laterals are watering now.")).to_be_visible()
-                page.get_by_label("Lateral").select_option(lateral)
-                with page.expect_response("**/demo/faults") as reply:
-                    page.get_by_role("button", name="Cause a leak").click()
-                truths[page, lateral] = reply.value.json()["position_m"]
-            for (page, lateral), truth in truths.items():
-                card = page.locator("article", has_text=f"{lateral} is leaking")
-                expect(card).to_be_visible(timeout=240_000)
-                card.get_by_role("link").click()
-                dig, low, high = map(int, re.findall(r"\d+", page.locator(".dig").inner_text()))
-                assert low <= dig <= high
-                assert abs(dig - truth) < 15
-                expect(page.locator("canvas")).to_have_count(3)
-                page.get_by_role("button", name="Acknowledge").click()
-                expect(page.locator("article")).to_contain_text("Acknowledged")
-                assert fits(page)
-            desktop.get_by_role("link", name="System").click()
-            expect(desktop.locator("tr", has_text="meter-w1-1")).to_contain_text("Working")
-        wait_for(lambda: "w2-1 is leaking" in log.read_text(), "the scenario's own leak, in the terminal")
+@pytest.fixture
+def farm(served):
+    show_worker_alive(served[0])
+    return served[1]
 
 
-@pytest.mark.parametrize("device", WIDTHS)
-def test_a_field_test_and_a_survey(browser, dashboard, device):
-    with visiting(browser, dashboard, WIDTHS[device]) as page:
-        page.get_by_role("link", name="Field test").click()
-        page.get_by_label("Head pressure").fill("10")
-        page.get_by_label("Tail pressure").fill("9")
+def test_the_farm_is_drawn_as_the_water_flows(browser, farm):
+    with visiting(browser, farm, DESKTOP) as page:
+        expect(page.locator(".summary")).to_contain_text(
+            "3 sound · 3 with a fault · 2 suspect · 1 still learning · 1 silent"
+        )
+        expect(page.locator(".station a:is(h2 > a, h3 > a), .station .lateral b")).to_have_text(
+            ["well", "north", "row-1", "row-2", "south", "east", "west", "orchard"]
+        )
+        expect(page.locator(".zone.running h3")).to_have_text(["north"])
+        expect(page.locator(".station > .card")).to_contain_text(re.compile(r"Loses 3.00\sm.*season12.0\sm³", re.S))
+        expect(page.locator(".zone", has_text="≈").locator("h3")).to_have_text(["east", "west"])
+        expect(page.locator(".zone", has_text="west")).to_contain_text("≈ 480.0 m³ (24.0 mm)")
+        expect(page.locator("a.lateral", has_text="row-2")).to_contain_text("Gives 12 % less water than it should")
+        page.locator(".suspects").get_by_role("link", name="west").click()
+        expect(page.locator("main .badge").first).to_contain_text("Clog suspected")
+
+
+def test_every_page_fits_a_phone_in_plain_words_us_units_and_both_languages(browser, farm):
+    with visiting(browser, farm, PHONE, "report") as page:
+        page.get_by_role("button", name="US units").click()
+        for route in PAGES:
+            go(page, route)
+            text = page.locator("main").inner_text()
+            assert (METRIC.search(text), JARGON.search(text), fits(page)) == (None, None, True), route
+            assert page.locator("main img").count() == 0
+        page.get_by_role("button", name="中文").click()
+        for route in PAGES:
+            go(page, route)
+            text = page.locator("main").inner_text().replace(MARKUP, "")
+            assert (re.search(r"[a-z]+ [a-z]+ [a-z]+|undefined|NaN", text), fits(page)) == (None, True), route
+        page.get_by_role("navigation").get_by_role("link", name="报告").click()
+        expect(page.frame_locator("iframe").locator("body")).to_contain_text(MARKUP)
+        page.get_by_label("数据对象").select_option("zones")
+        with page.expect_download() as download:
+            page.get_by_role("link", name="灌水", exact=True).click()
+        assert download.value.path().read_text(encoding="utf-8-sig").count("\n") == 1 + 5 * 6
+
+
+def test_green_is_shown_only_while_all_is_judged_lately_and_sound(browser, tmp_path):
+    site, now = make_farm(tmp_path, laterals={}), time.time()
+    store(site, statuses := sound_statuses(site, now))
+    with WebServer(site) as server, visiting(browser, server.url, PHONE) as page:
+        expect(page.locator(".summary.good")).to_contain_text("Everything is sound")
+        statuses["east"].judged_at = now - 20 * DAY
+        store(site, statuses)
+        expect(page.locator(".summary.old")).to_contain_text("5 sound · 1 not being judged")
+        expect(page.locator(".unwatched")).to_contain_text("east has not run lately")
+        store(site, sound_statuses(site, now))
+        expect(page.locator(".summary.good")).to_be_visible()
+        Slate(site, "health").wipe()
+        expect(page.locator(".unwatched")).to_contain_text("The worker is not running")
+        expect(page.locator(".summary.good")).to_have_count(0)
+        show_worker_alive(site)
+        expect(page.locator(".summary.good")).to_be_visible()
+        page.route("**/api/v1/farm?*", lambda route: route.fulfill(status=400, json={"detail": "it broke"}))
+        show_worker_alive(site)
+        expect(page.locator(".summary.old")).to_contain_text("not known")
+        expect(page.locator(".badge.good").first).to_have_css("color", "rgb(102, 102, 119)")
+
+
+def test_a_field_test_and_a_survey(browser, farm):
+    with visiting(browser, farm, PHONE, "test") as page:
+        page.get_by_label("Pressure at the start").fill("10")
+        page.get_by_label("Pressure at the end").fill("9")
         for run in (1, 2, 3):
             page.get_by_role("button", name=f"Start run {run}").click()
             page.get_by_role("button", name=re.compile(r"Stop · (?!0\.[01])")).click()
             expect(page.get_by_label(f"Run {run} (s)")).not_to_have_value("")
             page.get_by_label(f"Run {run} (s)").fill("22")
         page.get_by_role("button", name="Get the verdict").click()
-        expect(page.get_by_role("status")).to_contain_text("Clog")
+        expect(page.get_by_text("Gives 22 % less water than it should")).to_be_visible()
+        page.get_by_text("Technical terms").click()
+        expect(page.get_by_text("Flow reduction rate, Rq 22.1 %")).to_be_visible()
         page.get_by_role("button", name="Store it").click()
         expect(page.get_by_text("Stored.")).to_be_visible()
-        (stored,) = page.request.get(f"{dashboard}api/v1/field-tests").json()
+        (stored,) = page.request.get(f"{farm}api/v1/field-tests").json()
         assert (stored["runs"], stored["reduction_pct"]) == (3, pytest.approx(22.1, abs=0.1))
-        page.get_by_label("File").set_input_files(CONFIG / "methods/niu-2015-emitters.csv")
+        page.get_by_label("File", exact=True).set_input_files(CONFIG / "methods/niu-2015-emitters.csv")
         page.get_by_label("Design flow").fill("1.11")
         page.get_by_role("button", name="Upload").click()
         expect(page.get_by_text("91 / 275")).to_be_visible()
@@ -110,35 +166,31 @@ def test_a_field_test_and_a_survey(browser, dashboard, device):
 
 def test_a_large_farm_is_drawn_to_its_end_on_scrolling(browser, tmp_path):
     site = make_site(tmp_path, names=[f"L{n}" for n in range(200)], top='dashboard.listen = "127.0.0.1:0"')
-    with WebServer(site) as server, visiting(browser, server.url, WIDTHS["phone"]) as page:
+    with WebServer(site) as server, visiting(browser, server.url, PHONE) as page:
         expect(page.locator("a.lateral")).to_have_count(150)
         page.keyboard.press("End")
         expect(page.locator("a.lateral")).to_have_count(200)
 
 
-@pytest.mark.parametrize("device", WIDTHS)
-def test_markup_stays_text_old_data_is_marked_and_every_page_speaks_chinese(browser, dashboard, device):
-    with visiting(browser, dashboard, WIDTHS[device]) as page:
-        expect(page.get_by_text("Old data")).to_be_visible()
-        expect(page.locator("article")).to_contain_text("Raised 2026-06-05 06:")
-        page.locator("a.lateral", has_text=MARKUP).click()
-        expect(page.locator("h1")).to_have_text(MARKUP)
-        page.once("dialog", lambda dialog: dialog.accept(MARKUP))
-        page.get_by_role("button", name="Log a repair").last.click()
-        expect(page.locator("td", has_text=MARKUP)).to_be_visible()
-        page.get_by_role("button", name="US units").click()
-        expect(page.locator(".dig")).to_contain_text("ft from the head")
-        page.get_by_role("button", name="中文").click()
-        for tab, text in (
-            ("农场", "有 1 项需要处理"),
-            ("告警", "正在漏水"),
-            ("系统", "分析程序尚未运行"),
-            ("报告", "下载 CSV"),
-        ):
-            page.get_by_role("navigation").get_by_role("link", name=tab).click()
-            expect(page.locator("main")).to_contain_text(text)
-            assert (page.locator("main img").count(), fits(page)) == (0, True)
-        expect(page.frame_locator("iframe").locator("body")).to_contain_text(MARKUP)
-        with page.expect_download() as download:
-            page.get_by_role("link", name="灌水", exact=True).click()
-        assert download.value.path().read_text(encoding="utf-8-sig").count("\n") == 13
+@pytest.mark.timeout(420)
+def test_cause_a_leak_in_the_demo_see_where_to_dig_and_acknowledge_it(browser, tmp_path):
+    port, log = free_port(), tmp_path / "log"
+    with running(log, "demo", "--port", port, "--broker-port", 0):
+        wait_for(lambda: "Dashboard:" in log.read_text(), "the demo", 120)
+        with visiting(browser, f"http://127.0.0.1:{port}/", PHONE) as page:
+            expect(page.locator("a.lateral", has_text="w18-2")).to_contain_text("Watering")
+            page.get_by_label("Lateral").select_option("w18-2")
+            with page.expect_response("**/demo/faults") as reply:
+                page.get_by_role("button", name="Cause a leak").click()
+            card = page.locator("article", has_text="w18-2 is leaking")
+            expect(card).to_be_visible(timeout=240_000)
+            card.get_by_role("link").click()
+            dig, low, high = map(int, re.findall(r"\d+", page.locator(".dig").inner_text()))
+            assert low <= dig <= high
+            assert abs(dig - reply.value.json()["position_m"]) < 15
+            expect(page.locator("canvas")).to_have_count(3)
+            page.get_by_role("button", name="Acknowledge").click()
+            expect(page.locator("article")).to_contain_text("Acknowledged")
+            page.get_by_role("link", name="System").click()
+            expect(page.locator("tr", has_text="meter-w1-1")).to_contain_text("Working")
+        wait_for(lambda: "w2-1 is leaking" in log.read_text(), "the scenario's own leak, in the terminal")

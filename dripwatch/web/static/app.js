@@ -1,60 +1,79 @@
-import { html, render, useEffect, useState } from "./vendor/htm-preact.min.js";
-import { get, useConnection } from "./data.js";
+import { html, render, useEffect, useRef, useState } from "./vendor/htm-preact.min.js";
+import { get, useConnection, useFailure } from "./data.js";
 import { settings, t } from "./format.js";
-import { AlertsPage } from "./pages/alerts.js";
 import { FarmPage } from "./pages/farm.js";
-import { FieldTestPage } from "./pages/field-test.js";
-import { LateralPage } from "./pages/lateral.js";
-import { ReportPage } from "./pages/report.js";
-import { SystemPage } from "./pages/system.js";
 
-const PAGES = { "": FarmPage, lateral: LateralPage, alerts: AlertsPage, test: FieldTestPage, system: SystemPage, report: ReportPage };
+const SUBJECT_PAGES = ["lateral", "zone", "station"];
 
 function route() {
   const [, page = "", name = ""] = location.hash.split("/");
   try {
-    return { page: Object.hasOwn(PAGES, page) ? page : "", name: decodeURIComponent(name) };
+    return { page, name: decodeURIComponent(name) };
   } catch {
     return { page: "", name: "" };
   }
 }
 
-function App({ site }) {
+// The farm's page does not wait for the others' code.
+function usePages(page) {
+  const [others, setOthers] = useState(null);
+  useEffect(() => {
+    const later = setTimeout(() => import("./pages/others.js").then(({ PAGES }) => setOthers(PAGES)), page ? 0 : 1500);
+    return () => clearTimeout(later);
+  }, [page]);
+  if (page && !others) return () => null;
+  return page && Object.hasOwn(others, page) ? others[page] : FarmPage;
+}
+
+function Header({ site, page, choose }) {
+  const tabs = { "": t("Farm"), alerts: t("Alerts"), test: t("Field test"), system: t("System"), report: t("Report") };
+  const isChinese = settings.language === "zh", isUs = settings.units === "us";
+  return html`<header>
+    <img src="static/icon.svg" alt="Dripwatch" /><strong>${site.name}</strong>
+    <nav>${Object.entries(tabs).map(([key, label]) => html`
+      <a href="#/${key}" aria-current=${key === (SUBJECT_PAGES.includes(page) ? "" : page) ? "page" : null}>${label}</a>`)}
+      ${site.has_setup && html`<a href="setup/">${t("Set-up")}</a>`}
+    </nav>
+    <div class="settings">
+      <button onClick=${() => choose("units", isUs ? "metric" : "us")}>${isUs ? t("Metric") : t("US units")}</button>
+      <button lang=${isChinese ? "en" : "zh-CN"} onClick=${() => choose("language", isChinese ? "en" : "zh")}>${isChinese ? "English" : "中文"}</button>
+    </div>
+  </header>`;
+}
+
+function App({ site, reloadIfEdited }) {
   const [{ page, name }, setRoute] = useState(route);
-  const connected = useConnection();
-  useEffect(() => addEventListener("hashchange", () => (setRoute(route()), scrollTo(0, 0))), []);
+  const connected = useConnection(reloadIfEdited), failure = useFailure(), main = useRef();
+  const Page = usePages(page);
+  const toContent = () => main.current.focus({ preventScroll: true });
+  useEffect(() => addEventListener("hashchange", () => (setRoute(route()), scrollTo(0, 0), toContent())), []);
+  // A browser keeps only a choice that differs from the site's, so that it follows the site's next one.
   function choose(key, value) {
-    localStorage.setItem(key, (settings[key] = value));
+    settings[key] = value;
+    if (value === site[key]) localStorage.removeItem(key);
+    else localStorage.setItem(key, value);
     setRoute(route());
   }
   document.documentElement.lang = settings.language === "zh" ? "zh-CN" : "en";
-  const tabs = { "": t("Farm"), alerts: t("Alerts"), test: t("Field test"), system: t("System"), report: t("Report") };
-  const isChinese = settings.language === "zh", isUs = settings.units === "us";
+  document.title = [name, site.name, "Dripwatch"].filter(Boolean).join(" · ");
+  const trouble = connected ? failure : t("No connection. What you see is old.");
   return html`
-    <header>
-      <img src="static/icon.svg" alt="Dripwatch" /><strong>${site.name}</strong>
-      <nav>${Object.entries(tabs).map(([key, label]) => html`
-        <a href="#/${key}" aria-current=${key === (page === "lateral" ? "" : page) ? "page" : null}>${label}</a>`)}
-        ${site.has_setup && html`<a href="setup/">${t("Set-up")}</a>`}
-      </nav>
-      <div class="settings">
-        <button onClick=${() => choose("units", isUs ? "metric" : "us")}>${isUs ? t("Metric") : t("US units")}</button>
-        <button onClick=${() => choose("language", isChinese ? "en" : "zh")}>${isChinese ? "English" : "中文"}</button>
-      </div>
-    </header>
-    <main>
-      ${!connected && html`<p role="alert" class="banner old">${t("No connection. What you see is old.")}</p>`}
-      <${PAGES[page]} key=${[page, name, settings.language, settings.units].join()} site=${site} name=${name} connected=${connected} />
+    <button class="skip" onClick=${toContent}>${t("Skip to the content")}</button>
+    <${Header} site=${site} page=${page} choose=${choose} />
+    <main ref=${main} tabindex="-1" class=${trouble ? "stale" : null}>
+      ${trouble && html`<p role="alert" class="banner old">${trouble}</p>`}
+      <${Page} key=${[page, name, settings.language, settings.units].join()} site=${site} name=${name} connected=${!trouble} />
     </main>`;
 }
 
 const [site, words] = await Promise.all([get("site"), fetch("static/zh.json").then((reply) => reply.json())]);
+const asLoaded = JSON.stringify(site);
+const reloadIfEdited = () => get("site").then((now) => JSON.stringify(now) === asLoaded || location.reload(), () => {});
 Object.assign(settings, {
   words,
   timezone: site.timezone,
   units: localStorage.getItem("units") || site.units,
   language: localStorage.getItem("language") || site.language || (navigator.language.startsWith("zh") ? "zh" : "en"),
 });
-site.byName = new Map(site.laterals.map((line) => [line.lateral, line]));
-document.title = `${site.name} · Dripwatch`;
-render(html`<${App} site=${site} />`, document.getElementById("app"));
+site.design = Object.fromEntries(SUBJECT_PAGES.map((level) => [level, new Map(site[`${level}s`].map((found) => [found[level], found]))]));
+render(html`<${App} site=${site} reloadIfEdited=${reloadIfEdited} />`, document.getElementById("app"));

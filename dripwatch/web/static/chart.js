@@ -6,8 +6,11 @@ import { number, settings, t, when } from "./format.js";
 const HEIGHT = 220;
 
 function tickLabels(_plot, ticks, _axis, _space, step) {
-  const [from, to] = step >= 28 * 86400 ? [0, 7] : step >= 86400 ? [5, 10] : [11, 16];
-  return ticks.map((tick) => when(tick * 1000).slice(from, to));
+  return ticks.map((tick) => {
+    const text = when(tick * 1000);
+    if (step >= 28 * 86400) return text.slice(0, 7);
+    return step >= 86400 || text.endsWith("00:00") ? text.slice(5, 10) : text.slice(11);
+  });
 }
 
 // `bands` are [from, to, colour] on the y axis; `marks` are [time, label].
@@ -49,7 +52,7 @@ export function Chart(props) {
       height: HEIGHT,
       tzDate: (time) => uPlot.tzDate(new Date(time * 1000), settings.timezone),
       scales: atLeast ? { y: { range } } : {},
-      axes: [{ values: tickLabels, space: 60, size: 30 }, { size: 44 }],
+      axes: [{ values: tickLabels, space: 60, size: 30 }, { size: 50 }],
       hooks: { drawClear: [(drawn) => decorate(drawn, latest.current)] },
       series: [
         { label: t("When"), value: (_plot, time) => (time == null ? "" : when(time * 1000)) },
@@ -68,7 +71,7 @@ export function Chart(props) {
   useLayoutEffect(() => void (times.length && plot.current.setData(data)), [times.length, times[0], times.at(-1), props.marks?.length]);
   return html`<section class="card">
     <h2>${title}</h2>
-    ${times.length ? html`<div ref=${box} role="img" aria-label=${title}></div>` : html`<p class="soft">${t("No steady running yet.")}</p>`}
+    ${times.length ? html`<div ref=${box} role="img" aria-label=${title}></div>` : html`<p class="soft">${t("Nothing measured yet.")}</p>`}
     ${props.children}
   </section>`;
 }

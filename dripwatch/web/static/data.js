@@ -13,7 +13,7 @@ async function call(path, options) {
     throw new Error(t("No connection. What you see is old."));
   });
   const body = await reply.json().catch(() => ({}));
-  if (!reply.ok) throw new Error(body.detail || reply.statusText);
+  if (!reply.ok) throw new Error(body.detail || reply.statusText || `HTTP ${reply.status}`);
   return body;
 }
 
@@ -27,17 +27,36 @@ export async function post(path, body = {}) {
   return result;
 }
 
-// The latest reply for a path, fetched again after each change, but no more often than `everyMs`.
+const failures = new Map();
+const health = new EventTarget();
+
+function noteFailure(path, message) {
+  if (failures.get(path) === message) return;
+  if (message) failures.set(path, message);
+  else failures.delete(path);
+  health.dispatchEvent(new Event("change"));
+}
+
+// Why some of the page could not be fetched, if so. What it shows is then old.
+export function useFailure() {
+  const [failure, setFailure] = useState();
+  useLayoutEffect(() => health.addEventListener("change", () => setFailure([...failures.values()][0])), []);
+  return failure;
+}
+
+// The latest reply for a path, fetched again after each change, but no more often than `everyMs`. No path, no fetch.
 export function useLive(path, everyMs = 300) {
   const [state, setState] = useState({});
   useLayoutEffect(() => {
+    if (!path) return undefined;
     let active = true, busy = false, again = false;
     async function load() {
       again = busy;
       if (busy || !active) return;
       busy = true;
-      const data = await get(path).catch(() => undefined);
-      if (active && data !== undefined) setState({ data });
+      const { data, failure } = await get(path).then((found) => ({ data: found }), (error) => ({ failure: error.message }));
+      if (active) noteFailure(path, failure);
+      if (active && !failure) setState({ data });
       await new Promise((done) => setTimeout(done, everyMs));
       busy = false;
       if (again) load();
@@ -46,6 +65,7 @@ export function useLive(path, everyMs = 300) {
     changes.addEventListener("change", load);
     return () => {
       active = false;
+      noteFailure(path);
       changes.removeEventListener("change", load);
     };
   }, [path]);
@@ -53,10 +73,10 @@ export function useLive(path, everyMs = 300) {
 }
 
 // Whether the server is still heard from. A hidden tab lets go, since a browser allows only six connections.
-export function useConnection() {
+export function useConnection(onReturn) {
   const [connected, setConnected] = useState(true);
   useEffect(() => {
-    let source, silence;
+    let source, silence, isFirst = true;
     function listen() {
       source?.close();
       clearTimeout(silence);
@@ -67,7 +87,11 @@ export function useConnection() {
         silence = setTimeout(() => (setConnected(false), listen()), 25000);
       };
       source = new EventSource("api/v1/changes");
-      source.onopen = source.onmessage = () => (heard(), refresh());
+      source.onmessage = () => (heard(), refresh());
+      source.onopen = () => {
+        if (!isFirst) onReturn();
+        isFirst = false;
+      };
       source.onerror = () => setConnected(false);
       silence = setTimeout(listen, 25000);
     }

@@ -2,12 +2,16 @@
 
 export const settings = { language: "en", units: "metric", timezone: "UTC", words: {} };
 
-// Metric unit, US unit, inside units in one US unit, decimals (metric, US).
+// Metric, then US: the unit, how many of the API's units make one, and its decimals. "main" is for a zone or a station.
 const UNITS = {
-  pressure: ["m", "psi", 0.70307, 2, 1],
-  length: ["m", "ft", 0.3048, 0, 0],
-  flow: ["L/h", "gph", 3.785412, 0, 1],
-  volume: ["L", "gal", 3.785412, 0, 0],
+  pressure: [["m", 1, 2], ["psi", 0.70307, 1]],
+  length: [["m", 1, 0], ["ft", 0.3048, 0]],
+  flow: [["L/h", 1, 0], ["gph", 3.785412, 1]],
+  main_flow: [["m³/h", 1000, 2], ["gpm", 227.12471, 1]],
+  volume: [["L", 1, 0], ["gal", 3.785412, 0]],
+  main_volume: [["m³", 1000, 1], ["gal", 3.785412, 0]],
+  depth_mm: [["mm", 1, 1], ["in", 25.4, 2]],
+  area: [["ha", 10000, 2], ["acre", 4046.8564, 2]],
 };
 
 export function t(text, values = {}) {
@@ -15,9 +19,13 @@ export function t(text, values = {}) {
   return template.replace(/\{(\w+)\}/g, (_, key) => values[key]);
 }
 
-const isUs = () => settings.units === "us";
-export const unit = (kind) => UNITS[kind][isUs() ? 1 : 0];
-export const convert = (value, kind) => (value == null || !isUs() ? value : value / UNITS[kind][2]);
+const chosen = (kind) => UNITS[kind][settings.units === "us" ? 1 : 0];
+export const unit = (kind) => chosen(kind)[0];
+export const convert = (value, kind) => (value == null ? value : value / chosen(kind)[1]);
+export const typed = (text, kind) => `${text} ${unit(kind).replace("³", "3")}`;
+
+// Which kinds of quantity suit a lateral, a zone or a station.
+export const sizeOf = (level) => (level === "lateral" ? { flow: "flow", volume: "volume" } : { flow: "main_flow", volume: "main_volume" });
 
 export function number(value, decimals = 0) {
   if (value == null) return "–";
@@ -25,10 +33,12 @@ export function number(value, decimals = 0) {
 }
 
 export function quantity(value, kind) {
-  return value == null ? "–" : `${number(convert(value, kind), UNITS[kind][isUs() ? 4 : 3])}\u00a0${unit(kind)}`;
+  return value == null ? "–" : `${number(convert(value, kind), chosen(kind)[2])}\u00a0${unit(kind)}`;
 }
 
-export const percent = (value) => (value == null ? "–" : `${number(value, 1)}\u00a0%`);
+export const percent = (value, decimals = 1) => (value == null ? "–" : `${number(value, decimals)}\u00a0%`);
+export const share = (fraction) => percent(fraction == null ? null : 100 * fraction, 0);
+export const facts = (parts) => parts.filter(Boolean).join(" · ");
 export const seconds = (iso) => Date.parse(iso) / 1000;
 
 let clock;

@@ -1,19 +1,19 @@
-import { html, useState } from "../vendor/htm-preact.min.js";
+import { html } from "../vendor/htm-preact.min.js";
+import { AlertCard } from "../alert-card.js";
 import { styled, useLive } from "../data.js";
 import { t } from "../format.js";
-import { AlertCard } from "../parts.js";
+import { useLimit } from "../parts.js";
 
-function Listing({ state, title }) {
-  const [limit, setLimit] = useState(20);
+function Listing({ state, title, site }) {
+  const [limit, more] = useLimit(20);
   const alerts = useLive(`alerts?${styled({ state, limit })}`);
   return alerts && html`
-    <h2>${title}</h2>
-    ${alerts.map((alert) => html`<${AlertCard} key=${alert.id} alert=${alert} />`)}
+    <h1>${title}</h1>
+    ${alerts.map((alert) => html`<${AlertCard} key=${alert.id} alert=${alert} site=${site} />`)}
     ${alerts.length === 0 && html`<p class="soft">${t("None")}</p>`}
-    ${alerts.length === limit && html`<button onClick=${() => setLimit(Math.min(5000, limit * 4))}>${t("Show more")}</button>`}`;
+    ${more(alerts)}`;
 }
 
-export const AlertsPage = () => html`
-  <h1>${t("Alerts")}</h1>
-  <${Listing} state="open" title=${t("Open")} />
-  <${Listing} state="cleared" title=${t("Past")} />`;
+export const AlertsPage = ({ site }) => html`
+  <${Listing} state="open" title=${t("Open alerts")} site=${site} />
+  <${Listing} state="cleared" title=${t("Past alerts")} site=${site} />`;

@@ -1,7 +1,9 @@
 import { html, useEffect, useState } from "../vendor/htm-preact.min.js";
 import { post } from "../data.js";
 import { number, percent, quantity, settings, t, unit } from "../format.js";
-import { Badge, Figures, useAction, verdictCondition } from "../parts.js";
+import { Badge, Figures, NumberField, useAction } from "../parts.js";
+import { Terms } from "../terms.js";
+import { verdictCondition, waterGiven } from "../words.js";
 import { SurveyCard } from "./survey.js";
 
 function Stopwatch({ run, onStop }) {
@@ -13,10 +15,11 @@ function Stopwatch({ run, onStop }) {
   }, [started]);
   const elapsed = () => (performance.now() - started) / 1000;
   function press() {
+    if (!run) return;
     if (started) onStop(elapsed());
     setStarted(started ? null : performance.now());
   }
-  return html`<button type="button" class="primary stopwatch" disabled=${!run} onClick=${press}>
+  return html`<button type="button" class="primary stopwatch" aria-disabled=${String(!run)} onClick=${press}>
     ${started ? `${t("Stop")} · ${number(elapsed(), 1)} s` : run ? t("Start run {run}", { run }) : t("Three runs timed")}
   </button>`;
 }
@@ -29,11 +32,11 @@ function Result({ test }) {
   };
   const spread = test.flow_uncertainty_lph == null ? "" : ` ± ${quantity(test.flow_uncertainty_lph, "flow")}`;
   return html`
-    ${test.verdict && html`<h2 role="status"><${Badge} ...${verdictCondition(test.verdict)} /></h2><p>${advice[test.verdict]}</p>`}
+    ${test.verdict && html`<h2 role="status"><${Badge} ...${verdictCondition(test.verdict)} /></h2><p><b>${waterGiven(test)}</b></p><p>${advice[test.verdict]}</p>`}
     <${Figures} items=${[
-      [t("Flow"), quantity(test.flow_lph, "flow") + spread], [t("Theoretical"), quantity(test.theoretical_lph, "flow")],
-      [t("Reduction"), percent(test.reduction_pct)],
-    ]} />`;
+      [t("Flow"), quantity(test.flow_lph, "flow") + spread], [t("By its design"), quantity(test.theoretical_lph, "flow")],
+    ]} />
+    <${Terms} items=${[["reduction", percent(test.reduction_pct)], ["theoretical", quantity(test.theoretical_lph, "flow")], ["timed"]]} />`;
 }
 
 function TimingCard({ site }) {
@@ -50,9 +53,8 @@ function TimingCard({ site }) {
     lateral: form.lateral, head: `${form.head} ${form.pressureUnit}`, tail: `${form.tail} ${form.pressureUnit}`,
     volume: `${form.volume} ${unit("volume")}`, durations_s: form.runs.filter(Boolean).map(Number), store,
   }).then(setResult);
-  const field = (label, value, set, min, required = true) => html`<label>${label}
-    <input type="number" inputmode="decimal" step="any" min=${min} required=${required} value=${value} onInput=${(event) => set(event.target.value)} />
-  </label>`;
+  const field = (label, value, set, min, required = true) => html`
+    <${NumberField} label=${label} min=${min} required=${required} value=${value} onInput=${(event) => set(event.target.value)} />`;
   const choice = (label, key, options) => html`<label>${label}
     <select value=${form[key]} onChange=${(event) => change({ [key]: event.target.value })}>
       ${options.map((option) => html`<option value=${option}>${option}</option>`)}
@@ -60,15 +62,15 @@ function TimingCard({ site }) {
   </label>`;
   const next = form.runs.indexOf("");
   return html`<form class="card" onSubmit=${(event) => (event.preventDefault(), run(() => send(false)))}>
-    <h2>${t("2 L timing")}</h2>
+    <h2>${t("Time a lateral with a stopwatch")}</h2>
     <p class="soft">${t("Wait until the pressure is steady, read both gauges, then time the volume through the meter three times.")}</p>
     <div class="fields">
       ${choice(t("Lateral"), "lateral", site.laterals.map((line) => line.lateral))}
       ${field(`${t("Volume")} (${unit("volume")})`, form.volume, (volume) => change({ volume }), 0.001)}
     </div>
     <div class="fields">
-      ${field(t("Head pressure"), form.head, (head) => change({ head }), 0.001)}
-      ${field(t("Tail pressure"), form.tail, (tail) => change({ tail }), 0)}
+      ${field(t("Pressure at the start"), form.head, (head) => change({ head }), 0.001)}
+      ${field(t("Pressure at the end"), form.tail, (tail) => change({ tail }), 0)}
       ${choice(t("Unit"), "pressureUnit", ["m", "kPa", "MPa", "bar", "psi"])}
     </div>
     <${Stopwatch} run=${next + 1} onStop=${(elapsed) => setRun(next, elapsed.toFixed(2))} />
@@ -85,5 +87,8 @@ function TimingCard({ site }) {
 
 export const FieldTestPage = ({ site }) => html`
   <h1>${t("Field test")}</h1>
-  ${site.laterals.length ? html`<div class="columns"><${TimingCard} site=${site} /><${SurveyCard} site=${site} /></div>`
-    : html`<p class="soft">${t("The site file has no laterals.")}</p>`}`;
+  <div class="columns">
+    ${site.laterals.length ? html`<${TimingCard} site=${site} />`
+      : html`<p class="card soft">${t("The stopwatch test is for a single lateral, and this site describes none.")}</p>`}
+    ${site.zones.length > 0 && html`<${SurveyCard} site=${site} />`}
+  </div>`;

@@ -1,14 +1,21 @@
 import { html, useRef, useState } from "../vendor/htm-preact.min.js";
-import { styled } from "../data.js";
-import { t } from "../format.js";
+import { query, styled } from "../data.js";
+import { settings, t } from "../format.js";
 
-export function ReportPage() {
+const BY_SUBJECT = ["irrigations", "water", "upkeep", "measurements"];
+
+export function ReportPage({ site }) {
   const frame = useRef();
   const [season, setSeason] = useState("");
+  const groups = [
+    site.laterals.length > 0 && ["laterals", t("Laterals")], site.zones.some((zone) => zone.is_watched) && ["zones", t("Zones")],
+    site.stations.length > 0 && ["stations", t("Pump stations")],
+  ].filter(Boolean);
+  const [of, setOf] = useState(groups[0]?.[0] ?? "laterals");
   const years = Array.from({ length: 10 }, (_, back) => new Date().getFullYear() - back);
   const files = {
-    irrigations: t("Irrigations"), water: t("Water used"), alerts: t("Alerts"), zones: t("Uniformity"),
-    "field-tests": t("Field test"), upkeep: t("Flushes and repairs"), measurements: t("Flow"), readings: t("Raw readings"),
+    irrigations: t("Irrigations"), water: t("Water used"), alerts: t("Alerts"), zones: t("Evenness"),
+    "field-tests": t("Field test"), upkeep: t("Work done"), measurements: t("Flow"), readings: t("Raw readings"),
   };
   return html`
     <div class="row spread">
@@ -22,7 +29,15 @@ export function ReportPage() {
     </div>
     <iframe ref=${frame} title=${t("Season report")} src="api/v1/report?${styled(season ? { season } : {})}"></iframe>
     <section class="card">
-      <h2>${t("Download as CSV")}</h2>
-      <div class="row">${Object.entries(files).map(([what, label]) => html`<a class="button" href="api/v1/export/${what}.csv" download>${label}</a>`)}</div>
+      <div class="row spread">
+        <h2>${t("Download as CSV")}</h2>
+        ${groups.length > 1 && html`<select aria-label=${t("Whose figures")} value=${of} onChange=${(event) => setOf(event.target.value)}>
+          ${groups.map(([key, label]) => html`<option value=${key}>${label}</option>`)}
+        </select>`}
+      </div>
+      <div class="row">${Object.entries(files).map(([what, label]) => html`
+        <a class="button" href="api/v1/export/${what}.csv?${query(BY_SUBJECT.includes(what) ? { of } : {})}" download>${label}</a>`)}
+      </div>
+      ${settings.units === "us" && html`<p class="soft">${t("CSV files are for programs, and stay in metres and litres.")}</p>`}
     </section>`;
 }

@@ -1,7 +1,8 @@
 import { html, useEffect, useRef, useState } from "../vendor/htm-preact.min.js";
 import { post, query, useLive } from "../data.js";
-import { day, number, t, unit } from "../format.js";
+import { day, number, share, t, unit } from "../format.js";
 import { Badge, Figures, useAction } from "../parts.js";
+import { Terms } from "../terms.js";
 
 const CLOGGED_BELOW = 0.75;
 const MAX_BYTES = 5e6;
@@ -38,16 +39,17 @@ function SurveyMap({ survey }) {
   return html`
     <div class="row spread"><${Badge} tone=${tone} text=${text} /><span class="soft">${day(survey.time)} · GB/T 50485</span></div>
     <${Figures} items=${[
-      ["Cu", number(overall.cu, 3)], ["DU", number(overall.du_low_quarter, 3)], ["Ru", number(overall.ru, 3)],
-      ["UR", number(overall.ur, 3)], [t("Clogged emitters"), `${number(overall.clogged)} / ${number(overall.samples)}`],
+      [t("Evenness"), share(overall.cu)], [t("The driest quarter gets, of the mean"), share(overall.du_low_quarter)],
+      overall.clogged != null && [t("Clogged emitters"), `${number(overall.clogged)} / ${number(overall.samples)}`],
     ]} />
     <canvas ref=${canvas} class="survey-map" role="img" aria-label=${t("Map of the emitters")}></canvas>
-    <p class="soft">${t("Each row is a lateral, head on the left. Darker is more water; × is clogged.")}</p>
-    ${warnings.map((warning) => html`<p class="soft">${warning}</p>`)}`;
+    <p class="soft">${t("Each row is a lateral, with its start on the left. Darker is more water; × is clogged.")}</p>
+    ${warnings.map((warning) => html`<p class="soft">${warning}</p>`)}
+    <${Terms} items=${[["cu", overall.cu], ["du", overall.du_low_quarter], ["ru", overall.ru], ["ur", overall.ur]].map(([key, value]) => [key, number(value, 3)])} />`;
 }
 
 export function SurveyCard({ site }) {
-  const zones = [...new Set(site.laterals.map((line) => line.zone))];
+  const zones = site.zones.map((found) => found.zone);
   const [zone, setZone] = useState(zones[0]);
   const [run, outcome] = useAction();
   const latest = useLive(`surveys?${query({ zone, limit: 1 })}`, 1500)?.[0];
