@@ -10,6 +10,7 @@ from daq.errors import PortBusyError, PortError
 from daq.live import RadioWatch, look_once
 from daq.poller import BusReader, advice
 from daq.radio.sensor import Sensor
+from dripcore.errors import InputError
 from dripcore.health import BusHealth, DeviceHealth
 from dripcore.readings import GOOD
 from dripcore.site import Site
@@ -25,7 +26,10 @@ def check_bus(site: Site, name: str, running: BusHealth | None = None) -> Iterat
     if site.buses[name].transport != "mqtt":
         yield from _polled_bus(site, name, running)
     elif site.devices_on(name):
-        yield from _radio_bus(site, name, running)
+        try:
+            yield from _radio_bus(site, name, running)
+        except InputError as error:  # a secret or a certificate is missing
+            yield f"bus {name}", "fail", str(error)
 
 
 def _polled_bus(site: Site, name: str, running: BusHealth | None) -> Iterator[Finding]:

@@ -13,6 +13,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from daq.errors import PortError
+from dripcore.errors import InputError
 from dripcore.link import explain, new_client
 from dripcore.site.services import Mqtt
 
@@ -63,7 +64,10 @@ class Connection:
     def _connect(self, version: MQTTProtocolVersion) -> paho.Client | None:
         settings, is_5 = self._settings, version == MQTTProtocolVersion.MQTTv5
         clean = None if is_5 else not self._session
-        client = new_client(settings, self._session, protocol=version, clean_session=clean, manual_ack=True)
+        try:
+            client = new_client(settings, self._session, protocol=version, clean_session=clean, manual_ack=True)
+        except InputError as error:  # a certificate that is being renewed must not stop the other buses
+            raise PortError(str(error)) from None
         client.on_connect, client.on_subscribe, client.on_message = (
             self._on_connect,
             self._on_subscribe,

@@ -34,6 +34,7 @@ _ADVICE = {
     "flood": "it floods its topic, and the excess is refused; make it report less often",
     "stale": "reports with no time of their own waited at the broker, and cannot be placed in time",
     "wrong_time": "its payloads' times are wrong, so they are stamped on arrival; set its clock and time zone",
+    "slow_clock": 'its times are always behind the gateway\'s; set whichever clock is wrong, or time_field = ""',
     NO_VALUE: "it reports that it has no value; check the sensor and its cable",
     "not_a_number": "a field holds no number; check its path",
 }
@@ -167,8 +168,7 @@ class Sensor:
         self.health.quality = bad[0] if bad else GOOD
         if len(bad) < len(readings):
             self.health.last_good = now
-        if bad or timed.is_wrong:
-            cause = bad[0] if bad else "wrong_time"
+        if cause := bad[0] if bad else timed.fault:
             self._complain(_ADVICE.get(cause, f"it reports {cause}"))
         elif battery := low_battery(self.device, self.latest.get("battery")):
             self._complain(battery)

@@ -30,7 +30,7 @@ class Timed(NamedTuple):
     time: float
     claimed: float | None  # what the payload said, right or wrong
     is_own: bool = False
-    is_wrong: bool = False
+    fault: str | None = None
 
 
 class SensorClock:
@@ -44,14 +44,15 @@ class SensorClock:
         value = _first(document, self._field, _USUAL_TIMES)
         claim = None if value is ABSENT else stamp(value, self._zone, now)
         if claim is None:
-            return Timed(now, None, is_wrong=value is not ABSENT and bool(self._field))
-        is_ahead = claim.time - now > _CLOCKS_DIFFER_S
-        if now_is_set and (is_ahead or (not claim.has_zone and self._is_in_another_zone(claim.time, now))):
-            return Timed(now, claim.time, is_wrong=True)
-        return Timed(claim.time, claim.time, is_own=True)
+            return Timed(now, None, fault="wrong_time" if value is not ABSENT and self._field else None)
+        is_ahead = now_is_set and claim.time - now > _CLOCKS_DIFFER_S
+        is_behind = now_is_set and self._is_steadily_behind(claim.time, now)
+        if is_ahead or (is_behind and not claim.has_zone):
+            return Timed(now, claim.time, fault="wrong_time")
+        return Timed(claim.time, claim.time, is_own=True, fault="slow_clock" if is_behind else None)
 
-    def _is_in_another_zone(self, claimed: float, now: float) -> bool:
-        """Late reports are late by any amount; a clock set to another zone is always behind by the same."""
+    def _is_steadily_behind(self, claimed: float, now: float) -> bool:
+        """Late reports are late by any amount; a wrong clock, or one in another zone, always by the same."""
         if self._steady is None or abs(now - claimed - self._steady[0]) > _SAME_LAG_S:
             self._steady = (now - claimed, claimed)
         lag, since = self._steady

@@ -27,8 +27,8 @@ def profiles(
         (
             [
                 name,
-                " ".join(p.points),
-                " ".join(p.needs),
+                "any" if p.device.get("protocol") == "mqtt" else " ".join(p.points),
+                "topic unit" if p.device.get("protocol") == "mqtt" else " ".join(p.needs),
                 "yes" if p.tried_on_hardware else "no",
                 p.description,
             ]

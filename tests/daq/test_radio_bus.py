@@ -151,6 +151,7 @@ def test_logins_and_certificates(tmp_path):
         assert finding(sound) == ("ok", f"mqtts://127.0.0.1:{broker.port}")
         for old, new, said in (
             ('password.file = "secret"', 'password = "s3cret?"', "check username and password"),
+            ('password.file = "secret"', 'password.file = "gone"', "cannot read the secret"),
             ('ca_file = "ca.pem"', "", "not trusted"),
             ('cert_file = "gateway.pem"', "", "certificate"),
         ):

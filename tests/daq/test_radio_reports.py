@@ -115,6 +115,15 @@ def test_a_clock_in_another_zone_is_found_out_and_the_repeated_hour_is_told_apar
         assert rig.hear('{"Time": "2026-10-25T02:30:00", "pressure": 0}') == [(rig.now - 2 - NOW, 0)]
 
 
+def test_a_slow_clock_that_names_its_zone_is_believed_but_told():
+    rig = Rig(PLAIN)
+    for count, lag in enumerate((900, 400, 3600, 3600)):
+        assert rig.health.problem is None
+        rig.now += 6000
+        assert rig.hear(chirpstack(rig.now - lag, 0, count)) == [(rig.now - lag - NOW, 0)]
+    assert "always behind" in rig.health.problem
+
+
 def test_a_repeat_counts_once_and_a_late_report_is_used():
     rig = Rig(source_keys("the-things-stack"))
     assert rig.hear(things_stack(NOW - 10, KPA, 0)) == [(-10, METRES)]
