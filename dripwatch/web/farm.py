@@ -4,38 +4,35 @@ from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
-from analytics.results import StoredSurvey, ZoneUniformity
+from analytics.results import Alert, StoredSurvey, ZoneUniformity
 from analytics.store import Level
 from analytics.store.records import Records
-from analytics.store.subjects import AnyStatus, level_of
 from analytics.store.unwatched import Unwatched, without_history
 from analytics.store.water import local_day
 from dripcore.errors import StorageError
 from dripcore.site import Site
 from dripwatch import actions
 from dripwatch.web.common import History, Style, Subject, describe_unwatched, reply, season_days, unwatched_at
-from dripwatch.web.standing import Standings
+from dripwatch.web.standing import Judged, Standings
 
 router = APIRouter(include_in_schema=False)
 
 _FARM_ALERTS = 20
 _NAMES_FOR_A_REASON = 12
+_ALERT_FIELDS = ("kind", "detail", "severity", "position_m", "suspects")
 _LATERAL_FIELDS = ("lateral", "time", "phase", "flow_lph", "reduction_pct", "verdict", "season_volume_l", "judgement")
 
 
-def _worst_alert(standings: Standings, level: Level, name: str) -> dict[str, Any] | None:
-    if alerts := standings.alerts_of(level, name):
-        return {key: getattr(alerts[0], key) for key in ("kind", "detail", "severity", "position_m", "suspects")}
-    return None
+def _worst(alerts: list[Alert]) -> dict[str, Any] | None:
+    return {field: getattr(alerts[0], field) for field in _ALERT_FIELDS} if alerts else None
 
 
-def _shown(standings: Standings, status: AnyStatus, fields: tuple[str, ...] | None = None) -> dict[str, Any]:
-    why = standings.why_unwatched(status)
-    return {
-        **{field: getattr(status, field) for field in fields or status.__struct_fields__},
-        **standings.remarks(status),
-        "unwatched": why.reason if why else None,
-        "alert": _worst_alert(standings, level_of(status), status.subject),
+def _shown(subject: Judged, fields: tuple[str, ...] | None = None) -> dict[str, Any]:
+    return {field: getattr(subject.status, field) for field in fields or subject.status.__struct_fields__} | {
+        "is_old": subject.is_old,
+        "standing": subject.standing,
+        "unwatched": subject.unwatched and subject.unwatched.reason,
+        "alert": _worst(subject.alerts),
     }
 
 
@@ -47,16 +44,16 @@ def _zones(standings: Standings) -> dict[str, list[str]]:
 
 def _zone(standings: Standings, name: str, laterals: list[str]) -> dict[str, Any]:
     """`status` is None for a zone that only groups laterals."""
-    records, status = standings.records, standings.statuses.get(name)
+    records, own = standings.records, standings.find("zone", name)
     survey = records.latest(StoredSurvey, name)
     return {
         "zone": name,
         "station": records.site.zone(name).station,
-        "status": _shown(standings, status) if status and level_of(status) == "zone" else None,
-        "alert": _worst_alert(standings, "zone", name),
+        "status": own and _shown(own),
+        "alert": _worst(standings.alerts_of("zone", name)),
         "uniformity": records.latest(ZoneUniformity, name),
         "survey": survey and {"time": survey.time, "cu": survey.result.overall.cu, "ur": survey.result.overall.ur},
-        "laterals": [_shown(standings, standings.statuses[line], _LATERAL_FIELDS) for line in laterals],
+        "laterals": [_shown(standings.subjects[line], _LATERAL_FIELDS) for line in laterals],
     }
 
 
@@ -76,7 +73,7 @@ def _by_reason(site: Site, unwatched: list[Unwatched]) -> list[dict[str, Any]]:
 def _days(standings: Standings) -> dict[str, str]:
     """The day that the statuses' totals are for, and the first of its season."""
     records = standings.records
-    newest = max((status.time or 0.0 for status in standings.statuses.values()), default=0.0) or records.now()
+    newest = max((found.status.time or 0.0 for found in standings.subjects.values()), default=0.0) or records.now()
     day = local_day(records.site, newest)
     return {"latest": day, "season_start": season_days(records.site, day)[0]}
 
@@ -93,7 +90,7 @@ def farm(request: Request, style: Style) -> Response:
                 "standings": standings.counts(),
                 "unwatched": _by_reason(site, standings.unwatched),
                 "days": _days(standings),
-                "stations": [_shown(standings, standings.statuses[name]) for name in site.stations],
+                "stations": [_shown(standings.subjects[name]) for name in site.stations],
                 "zones": [_zone(standings, *zone) for zone in _zones(standings).items()],
             }
     except StorageError as error:
@@ -105,16 +102,14 @@ def farm(request: Request, style: Style) -> Response:
 @router.get("/farm/subject")
 def subject(records: History, style: Style, level: Level, name: str) -> Response:
     standings, site = Standings(records, style.language), records.site
-    status, zones = standings.statuses.get(name), _zones(standings)
-    if status and level_of(status) != level:
-        status = None
-    if not status and not (level == "zone" and name in zones):
+    own, zones = standings.find(level, name), _zones(standings)
+    if not own and not (level == "zone" and name in zones):
         raise HTTPException(404, f'there is no {level} "{name}"')
     below = {"lateral": [], "zone": [name], "station": site.zones_of(name)}[level]
-    own = standings.why_unwatched(status) if status else None
-    causes = [found for found in standings.unwatched if found is own or (own and found.scope == "site")]
+    cause = own and own.unwatched
+    causes = [found for found in standings.unwatched if found is cause or (cause and found.scope == "site")]
     page = {
-        "status": status and _shown(standings, status),
+        "status": own and _shown(own),
         "alerts": [style.worded(alert) for alert in standings.alerts_of(level, name)],
         "unwatched": _by_reason(site, causes),
         "days": _days(standings),

@@ -11,7 +11,7 @@ from fastapi.responses import JSONResponse, PlainTextResponse
 from analytics.results import Alert, LateralStatus, LineStatus, StationStatus, ZoneStatus
 from analytics.store.health import WorkerHealth
 from analytics.store.records import Records
-from analytics.store.subjects import AnyStatus, level_of
+from analytics.store.subjects import AnyStatus
 from analytics.store.unwatched import Unwatched, without_history
 from dripcore.errors import StorageError
 from dripcore.site import Site
@@ -50,12 +50,12 @@ def _figures(status: AnyStatus) -> tuple[dict[str, float | None], dict[str, floa
 
 
 def _of_subjects(standings: Standings) -> Iterator[_Sample]:
-    for name, status in standings.statuses.items():
-        level, (lasting, present) = level_of(status), _figures(status)
+    for name, (level, status, is_old, _, _) in standings.subjects.items():
+        lasting, present = _figures(status)
         labels: dict[str, str] = (
             {level: name, "zone": status.zone} if isinstance(status, LateralStatus) else {level: name}
         )
-        for figure, value in (lasting if standings.records.is_old(status) else lasting | present).items():
+        for figure, value in (lasting if is_old else lasting | present).items():
             yield f"{level}_{figure}", labels, value
     counts = standings.counts()
     for standing in get_args(Standing):

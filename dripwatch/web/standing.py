@@ -1,7 +1,7 @@
 """How each lateral, zone and station stands: the one place that decides what may be shown as sound."""
 
 from collections import Counter
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 from analytics.results import SEVERITY_RANK, Alert
 from analytics.store import Level
@@ -11,6 +11,7 @@ from analytics.store.unwatched import Unwatched
 
 Standing = Literal["sound", "faulty", "suspect", "learning", "silent", "unjudged"]
 _LEVELS: tuple[Level, ...] = ("lateral", "zone", "station")
+_STANDING_BY_REASON: dict[str, Standing] = {"silent": "silent", "learning": "learning"}
 _Key = tuple[str, str]  # level and name, since a zone that only groups laterals may share a lateral's name
 
 
@@ -30,41 +31,49 @@ def _by_urgency(alerts: list[Alert], now: float) -> list[Alert]:
     return sorted(alerts, key=order)
 
 
+class Judged(NamedTuple):
+    level: Level
+    status: AnyStatus
+    is_old: bool
+    alerts: list[Alert]  # the surest and worst first
+    unwatched: Unwatched | None
+
+    @property
+    def standing(self) -> Standing:
+        """Sound only if it has no alert, its readings are fresh, and the engine has lately found it so."""
+        if self.alerts:
+            return "suspect" if self.level == "zone" and self.alerts[0].suspects else "faulty"
+        if self.unwatched:
+            return _STANDING_BY_REASON.get(self.unwatched.reason, "unjudged")
+        if self.status.judgement == "sound" and self.status.judged_at:
+            return "sound"
+        return "faulty" if self.status.judgement == "faulty" else "unjudged"
+
+
 class Standings:
     """The site at one moment."""
 
     def __init__(self, records: Records, language: str = "en") -> None:
-        self.records = records
-        self.statuses = records.all_statuses()
+        self.records, statuses = records, records.all_statuses()
         self.alerts = _by_urgency(records.alerts("open"), records.now())
-        self.unwatched = records.unwatched(language, self.statuses)
-        self._why = {(found.scope, found.name): found for found in self.unwatched}
+        self.unwatched = records.unwatched(language, statuses)
         self._alerts_of: dict[_Key, list[Alert]] = {}
         for alert in sorted(self.alerts, key=lambda alert: (bool(alert.suspects), -SEVERITY_RANK[alert.severity])):
             for key in _concerned(alert):
                 self._alerts_of.setdefault(key, []).append(alert)
+        causes = {found.name: found for found in self.unwatched if found.scope in _LEVELS}
+        self.subjects: dict[str, Judged] = {}
+        for name, status in statuses.items():
+            level, cause = level_of(status), causes.get(name)
+            is_old = cause is not None and (cause.reason == "silent" or records.is_old(status))
+            self.subjects[name] = Judged(level, status, is_old, self.alerts_of(level, name), cause)
+
+    def find(self, level: Level, name: str) -> Judged | None:
+        subject = self.subjects.get(name)
+        return subject if subject and subject.level == level else None
 
     def alerts_of(self, level: Level, name: str) -> list[Alert]:
-        """The surest and worst first."""
         return self._alerts_of.get((level, name), [])
 
-    def why_unwatched(self, status: AnyStatus) -> Unwatched | None:
-        return self._why.get((level_of(status), status.subject))
-
-    def of(self, status: AnyStatus) -> Standing:
-        """Sound only if it has no alert, its readings are fresh, and the engine has lately found it so."""
-        level, why = level_of(status), self.why_unwatched(status)
-        if alerts := self.alerts_of(level, status.subject):
-            return "suspect" if level == "zone" and alerts[0].suspects else "faulty"
-        if why:
-            return "silent" if why.reason == "silent" else "learning" if why.reason == "learning" else "unjudged"
-        if status.judgement == "sound" and status.judged_at:
-            return "sound"
-        return "faulty" if status.judgement == "faulty" else "unjudged"
-
     def counts(self) -> Counter[Standing]:
-        return Counter(map(self.of, self.statuses.values()))
-
-    def remarks(self, status: AnyStatus) -> dict[str, Any]:
-        """What the API adds to a stored status."""
-        return {"is_old": self.records.is_old(status), "standing": self.of(status)}
+        return Counter(subject.standing for subject in self.subjects.values())

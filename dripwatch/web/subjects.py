@@ -6,8 +6,8 @@ from typing import Any
 import msgspec
 from fastapi import APIRouter, Request, Response
 
-from analytics.results import LateralStatus, ZoneStatus
-from analytics.store.subjects import AnyStatus, level_of
+from analytics.store import Level
+from analytics.store.records import Records
 from dripcore.site import Site
 from dripwatch.web.common import (
     History,
@@ -20,7 +20,7 @@ from dripwatch.web.common import (
     reply,
     unwatched_at,
 )
-from dripwatch.web.standing import Standings
+from dripwatch.web.standing import Judged, Standings
 from dripwatch.web.water import describe_water, water_by_subject
 
 router = APIRouter()
@@ -66,42 +66,41 @@ def site(request: Request) -> Response:
     return reply(found, settings | _layout(found))
 
 
-def _public(standings: Standings, status: AnyStatus) -> dict[str, Any]:
-    return msgspec.structs.asdict(status) | standings.remarks(status)
+def _public(subject: Judged) -> dict[str, Any]:
+    return msgspec.structs.asdict(subject.status) | {"is_old": subject.is_old, "standing": subject.standing}
 
 
-def _listing(standings: Standings, page: Page, found: list[AnyStatus]) -> Response:
-    return page.reply([_public(standings, status) for status in page.cut(found)], len(found))
+def _listing(records: Records, page: Page, level: Level, **within: str | None) -> Response:
+    found = [
+        subject
+        for subject in Standings(records).subjects.values()
+        if subject.level == level and all(name in (None, getattr(subject.status, key)) for key, name in within.items())
+    ]
+    return page.reply([_public(subject) for subject in page.cut(found)], len(found))
 
 
 @router.get("/laterals")
 def laterals(records: History, page: Page, zone: str | None = None) -> Response:
     """Each lateral's latest state. `is_old` is true when no reading has come lately."""
-    standings = Standings(records)
-    found = standings.statuses.values()
-    return _listing(standings, page, [s for s in found if isinstance(s, LateralStatus) and zone in (None, s.zone)])
+    return _listing(records, page, "lateral", zone=zone)
 
 
 @router.get("/zones")
 def zones(records: History, page: Page, station: str | None = None) -> Response:
     """The latest state of each zone that is judged for itself."""
-    standings = Standings(records)
-    found = standings.statuses.values()
-    return _listing(standings, page, [s for s in found if isinstance(s, ZoneStatus) and station in (None, s.station)])
+    return _listing(records, page, "zone", station=station)
 
 
 @router.get("/stations")
 def stations(records: History, page: Page) -> Response:
     """Each pump station's latest state."""
-    standings = Standings(records)
-    return _listing(standings, page, [s for s in standings.statuses.values() if level_of(s) == "station"])
+    return _listing(records, page, "station")
 
 
 @router.get("/subjects/{name:path}")
 def subject(records: History, name: str) -> Response:
     """The latest state of one lateral, zone or station."""
-    standings = Standings(records)
-    return reply(records.site, _public(standings, standings.statuses[known_subject(records.site, name)]))
+    return reply(records.site, _public(Standings(records).subjects[known_subject(records.site, name)]))
 
 
 @router.get("/laterals/{name:path}")
