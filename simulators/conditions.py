@@ -1,11 +1,13 @@
 """The tables of a scenario that make sound lines awkward: supply, water, soil, tape and instruments."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from dripcore.site.values import Duration, Pressure, Section, Volume
 
+ZoneRole = Literal["head", "tail", "meter", "valve"]
+_StationRole = Literal["before_filter", "after_filter", "meter"]
 _Share = Annotated[float, Field(ge=0, le=0.5)]
 _Dip = Annotated[float, Field(ge=0, le=0.9)]
 _Period = Annotated[Duration, Field(ge=1)]
@@ -26,8 +28,14 @@ class Instruments(Section):
     meter_updates_every: Duration = 0.0
     reports_every: _Period | None = None
     reports_lost: _Dip = 0.0
+    reports_late: _Dip = 0.0
+    reports_repeated: _Dip = 0.0
     on_change: Annotated[Pressure, Field(ge=0)] | None = None
     heartbeat: _Period | None = None
+    zones: tuple[ZoneRole, ...] | None = None  # what is fitted, besides what the site file names
+    stations: tuple[_StationRole, ...] | None = None
+    zone_meter_resolution: Volume = Field(default=10.0, gt=0)
+    station_meter_resolution: Volume = Field(default=100.0, gt=0)
 
 
 class Conditions(Section):

@@ -1,9 +1,10 @@
 """The faults of one lateral, zone or station, and how large each is at a time."""
 
-from simulators.scenario import Fault
+from dripcore.site import Site
+from simulators.kinds import DEPOSITS
+from simulators.scenario import Fault, Scenario
 
 _YEAR = 365 * 86400.0
-DEPOSITS = ("clog", "tail_clog", "ageing")
 
 
 class Faults(list[Fault]):
@@ -23,9 +24,17 @@ class Faults(list[Fault]):
     def total(self, kind: str, time: float) -> float:
         return sum(self.strength(fault, time) for fault in self if fault.kind == kind) if self else 0.0
 
+    def sized(self, kinds: tuple[str, ...], time: float) -> list[tuple[Fault, float]]:
+        """Those of these kinds that are there. Sizes are rounded, so that a growing one changes in steps."""
+        return [(each, size) for each in self if each.kind in kinds and (size := round(self.strength(each, time), 3))]
+
     def present(self, time: float) -> dict[str, float]:
         """The size of each kind that is there. Of two of a kind, the later in the list counts."""
-        return {fault.kind: size for fault in self if (size := self.strength(fault, time))}
+        return {fault.kind: size for fault in self if (size := self.strength(fault, time))} if self else {}
+
+
+def faults_of(site: Site, scenario: Scenario, subject: str) -> Faults:
+    return Faults(fault for fault in scenario.faults if fault.strikes(site, subject))
 
 
 def _grown(fault: Fault, time: float) -> float:

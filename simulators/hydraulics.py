@@ -1,7 +1,9 @@
 """Steady flow in a lateral, solved emitter by emitter. It shares nothing with the analytics' own model."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 _GRAVITY = 9.80665
@@ -9,6 +11,7 @@ _ROUGHNESS_M = 1.5e-6  # smooth polyethylene
 _LAMINAR, _TURBULENT = 2000.0, 4000.0
 _COMPENSATES_ABOVE_M = 3.0
 _COMPENSATING_X = 0.15
+DRY_BELOW_M = 0.01
 
 
 class Solution(NamedTuple):
@@ -55,17 +58,17 @@ class Pipe:
     pinches: dict[int, float] = field(default_factory=dict)  # m = c * (L/h)^2, just before an emitter
 
     def index_at(self, position: float) -> int:
-        return min(len(self.emitters) - 1, max(0, round(position / self.length * len(self.emitters)) - 1))
+        return max(0, round(min(1.0, position / self.length) * len(self.emitters)) - 1)
 
-    def from_tail(self, tail: float) -> Solution:
-        """Walk upstream from a known pressure at the closed end."""
+    def from_tail(self, tail: float, outflow: float = 0.0) -> Solution:
+        """Walk upstream from a known pressure at the far end, and the flow out of it; a negative one comes in."""
         count, diameter, x = len(self.emitters), self.diameter, self.x
         rise = self.fall / count
         to_velocity = 1 / (3.6e6 * math.pi * diameter**2 / 4)
         to_reynolds = diameter / viscosity(self.celsius)
         resistance = self.friction * self.length / count / diameter / (2 * _GRAVITY)
         regulated_above = _COMPENSATES_ABOVE_M if x < _COMPENSATING_X else 0.0
-        pressure, flow, leak, soil = tail, 0.0, 0.0, self.back_pressure
+        pressure, flow, leak, soil = tail, outflow, 0.0, self.back_pressure
         for index in range(count - 1, -1, -1):
             if (driving := pressure - soil) > 0:
                 opening = math.sqrt(driving / regulated_above) if driving < regulated_above else 1.0
@@ -73,10 +76,12 @@ class Pipe:
             if index in self.leaks and pressure > 0:
                 escaping = self.leaks[index] * math.sqrt(pressure)
                 flow, leak = flow + escaping, leak + escaping
-            if flow > 0:
-                velocity = flow * to_velocity
-                pressure += friction_factor(velocity * to_reynolds, diameter) * resistance * velocity**2
-                pressure += self.pinches.get(index, 0.0) * flow**2
+            if flow:
+                speed = abs(flow) * to_velocity
+                loss = friction_factor(speed * to_reynolds, diameter) * resistance * speed**2
+                pressure += loss if flow > 0 else -loss
+                if index in self.pinches:
+                    pressure += math.copysign(self.pinches[index] * flow**2, flow)
             pressure -= rise
             if pressure > 1e6:  # a guess far too high; stop before it overflows
                 break
@@ -104,3 +109,36 @@ class Pipe:
                     over * (0.5 if found.head - head < under / 3 else 1),
                 )
         return found._replace(head=head, tail=max(found.tail, 0.0))
+
+
+class Curve:
+    """Pipes on one supply, at any head. Solutions are kept at heads a ratio `apart`, and interpolated."""
+
+    def __init__(self, solve: Callable[[float], list[Solution]], apart: float = 1.04) -> None:
+        self._solve, self._step = solve, math.log(apart)
+        self._solved: dict[int, list[Solution]] = {}
+
+    def at(self, head: float, pipe: int = 0) -> Solution:
+        if head < DRY_BELOW_M:
+            return Solution(0.0, 0.0, 0.0, 0.0)
+        step = math.floor(math.log(head) / self._step)
+        lows, highs = self._node(step), self._node(step + 1)
+        share = (head - lows[0].head) / (highs[0].head - lows[0].head)
+        return Solution(*[a + (b - a) * share for a, b in zip(lows[pipe], highs[pipe], strict=True)])
+
+    def _node(self, step: int) -> list[Solution]:
+        if step not in self._solved:
+            self._solved[step] = self._solve(math.exp(step * self._step))
+        return self._solved[step]
+
+
+def root(rising: Callable[[float], float], guess: float, step: float, within: float) -> float:
+    """Where a rising function crosses zero, looking outwards from a guess."""
+    from scipy.optimize import brentq  # slow to import, and only whole farms need it
+
+    rising = cache(rising)
+    if rising(guess) > 0:
+        step = -step
+    while rising(guess + step) * step < 0:
+        guess, step = guess + step, 3 * step
+    return float(brentq(rising, guess, guess + step, xtol=within))

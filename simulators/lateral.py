@@ -3,18 +3,17 @@
 import math
 
 from dripcore.site import Site
-from simulators.faults import Faults
-from simulators.hydraulics import Solution
-from simulators.line import PIPE_FAULTS, SIZED_AT_M, Day, Line, Truth, draw_day
+from simulators.faults import faults_of
+from simulators.hydraulics import Curve, Solution
+from simulators.kinds import OF_PIPES
+from simulators.line import DRAIN_S, SIZED_AT_M, Line, Truth, draw_day
 from simulators.scenario import Scenario, TrueLateral
 from simulators.supply import Supply
 from simulators.timetable import Run, Timetable
 
 __all__ = ["SimulatedLateral", "Truth"]
 
-_DRAIN_S = 45.0
 _AIR_S = 15.0  # how long air rushes through the meter at a start
-_HEAD_STEP = math.log(1.04)  # solutions are kept at heads this far apart, and interpolated
 
 
 class SimulatedLateral:
@@ -26,11 +25,10 @@ class SimulatedLateral:
         self._line = Line(design, site.tape_of(name), true, scenario, name)
         self._supply = Supply(scenario.conditions, f"{scenario.seed} pump {design.zone}")
         self.timetable = Timetable([watering for watering in scenario.irrigations if watering.covers(site, name)])
-        self.faults = Faults(fault for fault in scenario.faults if fault.covers(site, name))
+        self.faults = faults_of(site, scenario, name)
         self.starts = 0.0  # how many times air has been driven out of the empty pipe
         self._state: object = None
-        self._pipe, self._head = self._line.pipe(Day(0.0, 1.0, 0.0, 0.0), ()), SIZED_AT_M
-        self._solved: dict[int, Solution] = {}
+        self._curve, self._head = Curve(lambda _: []), SIZED_AT_M
         self._filling: Run | None = None
         self._empty, self._standing = 1.0, (0.0, 0.0)
         self._time = self._volume = 0.0
@@ -70,9 +68,9 @@ class SimulatedLateral:
             return self._running(run, time)
         seepage = self.faults.total("seepage", time) * self._line.nominal_flow
         head, tail = self._line.at_rest(time - run.end if run else math.inf)
-        if run is None or time > run.end + 15 * _DRAIN_S:
+        if run is None or time > run.end + 15 * DRAIN_S:
             return Solution(head, tail, seepage, 0.0)
-        last, left = self._running(run, run.end - 1e-6), math.exp((run.end - time) / _DRAIN_S)
+        last, left = self._running(run, run.end - 1e-6), math.exp((run.end - time) / DRAIN_S)
         return Solution(head + (last.head - head) * left, tail + (last.tail - tail) * left, seepage, 0.0)
 
     def _running(self, run: Run, time: float) -> Solution:
@@ -92,22 +90,12 @@ class SimulatedLateral:
         )
 
     def _steady(self, run: Run, time: float) -> Solution:
-        faults = self.faults
-        sizes = [round(faults.strength(fault, time), 3) if fault.kind in PIPE_FAULTS else 0 for fault in faults]
-        if self._state != (run.began, sizes):
-            self._state = (run.began, sizes)
+        damage = self.faults.sized(OF_PIPES, time)
+        if self._state != (run.began, damage):
+            self._state = (run.began, damage)
             day = draw_day(self._scenario, self._zone, run.began)
+            pipe = self._line.pipe(day, damage)
+            self._curve = Curve(lambda head: [pipe.solve(head)])
             self._head = run.watering.pressure * self._pressure_factor * day.pressure
-            self._pipe, self._solved = self._line.pipe(day, zip(faults, sizes, strict=True)), {}
-        head = self._head * self._supply.factor(time, run) * (1 - faults.total("supply_drop", time))
-        if head < 0.01:
-            return Solution(0.0, 0.0, 0.0, 0.0)
-        step = math.floor(math.log(head) / _HEAD_STEP)
-        low, high = self._node(step), self._node(step + 1)
-        share = (head - low.head) / (high.head - low.head)
-        return Solution(*(a + (b - a) * share for a, b in zip(low, high, strict=True)))
-
-    def _node(self, step: int) -> Solution:
-        if step not in self._solved:
-            self._solved[step] = self._pipe.solve(math.exp(step * _HEAD_STEP))
-        return self._solved[step]
+        supply = self._supply.factor(time, run.began, run.watering.span)
+        return self._curve.at(self._head * supply * (1 - self.faults.total("supply_drop", time)))

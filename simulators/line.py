@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from dripcore.site.field import Lateral, Tape
-from simulators.faults import DEPOSITS
 from simulators.hydraulics import Pipe
 from simulators.scenario import Fault, Scenario, TrueLateral
 
-PIPE_FAULTS = ("leak", "pinch", *DEPOSITS)
 SIZED_AT_M = 10.0
+DRAIN_S = 45.0  # how fast the pressure goes once the valve has shut
+_OPEN_BORE = 3.6e6 * 0.6 * math.sqrt(2 * 9.80665)  # L/h for each m2, at 1 m
 _POOLED = 0.8  # the share of a steep line that is still full when its high end has just emptied
 _AIR_IN_NON_DRAIN = 0.03
 
@@ -54,7 +54,7 @@ class Line:
         friction = 1 + abs(chance.gauss(0, given.friction_spread))
         self._sound = Pipe(design.length, tape.inner_diameter, design.fall, emitters, x, friction=friction)
         self._holds = given.non_drain * chance.uniform(0.75, 1.25)
-        self.nominal_flow = sum(emitters) * SIZED_AT_M**x
+        self.exponent, self.nominal_flow = x, sum(emitters) * SIZED_AT_M**x
         self.volume = math.pi * tape.inner_diameter**2 / 4 * design.length * 1000
         self.fill_s = 3600 * self.volume / self.nominal_flow
 
@@ -68,8 +68,7 @@ class Line:
             self._sound, emitters=emitters, celsius=20 + day.warmer, back_pressure=day.soil, leaks={}, pinches={}
         )
         for fault, size in damage:
-            if size:
-                self._damage(pipe, fault, size)
+            self._damage(pipe, fault, size)
         return pipe
 
     def _damage(self, pipe: Pipe, fault: Fault, size: float) -> None:
@@ -77,6 +76,8 @@ class Line:
         at = pipe.index_at(pipe.length / 2 if fault.position is None else fault.position)
         if fault.kind == "leak":
             pipe.leaks[at] = pipe.leaks.get(at, 0) + size * self.nominal_flow / math.sqrt(SIZED_AT_M)
+        elif fault.kind == "cut":  # both ends gape
+            pipe.leaks[at] = pipe.leaks.get(at, 0) + 2 * min(1.0, size) * _OPEN_BORE * math.pi * pipe.diameter**2 / 4
         elif fault.kind == "pinch":
             # Sized so that about this share of the head is lost there, though the loss itself cuts the flow.
             size = min(size, 0.999)
@@ -91,6 +92,8 @@ class Line:
 
     def at_rest(self, rested_s: float) -> tuple[float, float]:
         """The head and tail of the water that stands in the line so long after its valve shut."""
+        if not (self._holds or self._conditions.stays_wet):
+            return 0.0, 0.0
         fall = self._sound.fall
         low_end = max(self._holds, abs(fall) * self._pooled(rested_s))
         return max(0.0, low_end - max(0.0, fall)), max(0.0, low_end + min(0.0, fall))

@@ -1,9 +1,12 @@
 """Instruments that report for themselves: at their own moments, only on change, and not always heard."""
 
+import heapq
 import math
 import random
+from collections.abc import Iterator, Mapping
 
 from simulators.conditions import Instruments
+from simulators.scenario import Scenario
 
 
 class Reporter:
@@ -29,3 +32,20 @@ class Reporter:
                 return False
         self._sent = (time, value)
         return self._chance.random() >= self._lost
+
+
+def moments(
+    scenario: Scenario, fitted: Mapping[str, tuple[str, ...]], interval_s: float, duration_s: float
+) -> Iterator[tuple[float, str, dict[str, Reporter]]]:
+    """In order, each time at which some of a subject's instruments are due, with those instruments by role."""
+    beats: dict[tuple[float, float, str], dict[str, Reporter]] = {}
+    for name, roles in fitted.items():
+        for role in roles:
+            reporter = Reporter(scenario.instruments, role, f"{scenario.seed} {name}", interval_s)
+            beats.setdefault((reporter.phase, reporter.period, name), {})[role] = reporter
+    coming = sorted((beat[0], order, 0, beat) for order, beat in enumerate(beats))
+    while coming and coming[0][0] < duration_s:
+        time, order, count, beat = coming[0]
+        phase, period, name = beat
+        yield time, name, beats[beat]
+        heapq.heapreplace(coming, (phase + (count + 1) * period, order, count + 1, beat))

@@ -2,70 +2,43 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from dripcore.errors import InputError, SiteError, suggestion
+from dripcore.errors import InputError, SiteError
 from dripcore.site import Site
 from dripcore.site.toml_file import describe, parse_toml, read_toml
-from dripcore.site.values import Duration, Length, Pressure, Section
-from simulators.conditions import Conditions, Instruments
-
-FaultKind = Literal[
-    "leak",
-    "clog",
-    "tail_clog",
-    "pinch",
-    "supply_drop",
-    "ageing",
-    "flush",
-    "repair",
-    "seepage",
-    "meter_stall",
-    "meter_reset",
-    "head_frozen",
-    "tail_frozen",
-    "head_zero",
-    "tail_zero",
-    "no_reply",
-    "meter_factor",
-    "meter_misread",
-    "meter_restart",
-    "meter_air",
-    "head_offset",
-    "tail_offset",
-    "head_code",
-    "tail_code",
-]
+from dripcore.site.values import Duration, Flow, Length, Pressure, Section
+from simulators import kinds
+from simulators.conditions import Conditions, Instruments, ZoneRole
+from simulators.kinds import FaultKind
 
 
-class _Size(NamedTuple):
-    usual: float
-    least: float
-    most: float
-    meaning: str
-
-
-_SIZES = {
-    "leak": _Size(0.2, 0, 20, "a share of the flow from 0 to 20, such as 0.2"),
-    "supply_drop": _Size(0.2, -1, 1, "a share from -1 to 1, such as 0.2"),
-    **dict.fromkeys(("meter_factor", "meter_misread"), _Size(2, 1e-6, 1e6, "a factor above 0, such as 2")),
-    "meter_air": _Size(5, 0, 1e6, "the litres counted at each start, such as 5"),
-    **dict.fromkeys(("head_offset", "tail_offset"), _Size(2, -200, 200, "in m of water, from -200 to 200")),
-    **dict.fromkeys(("head_code", "tail_code"), _Size(-9999, -1e30, 1e30, "the number shown, such as -9999")),
-}
-_ANY_OTHER = _Size(0.2, 0, 1, "a share from 0 to 1, such as 0.2")
+def in_whole_zone(site: Site, lateral: str) -> bool:
+    """Whether a lateral is one of many behind a zone's valve, and so has no supply of its own."""
+    name = site.laterals[lateral].zone
+    zone = site.zones.get(name)
+    return zone is not None and name not in site.laterals and bool(zone.station or zone.instruments)
 
 
 class _Targeted(Section):
-    """Applies to one lateral, one zone, or with neither to all."""
+    """Applies to one lateral, zone or station, or with none of them to all."""
 
     lateral: str | None = None
     zone: str | None = None
+    station: str | None = None
 
     def covers(self, site: Site, lateral: str) -> bool:
-        return self.lateral in (None, lateral) and self.zone in (None, site.laterals[lateral].zone)
+        """Whether it names this lateral, zone or station, or something that it is part of."""
+        if lateral in site.stations:
+            return self.lateral is None and self.zone is None and self.station in (None, lateral)
+        own, zone = (lateral, site.laterals[lateral].zone) if lateral in site.laterals else (None, lateral)
+        return (
+            self.lateral in (None, own)
+            and self.zone in (None, zone)
+            and (self.station is None or self.station == site.zone(zone).station)
+        )
 
 
 class Watering(_Targeted):
@@ -79,6 +52,9 @@ class Watering(_Targeted):
     filled: bool = False
     pulses: int = Field(default=1, ge=1, le=1000)  # each lasts `duration`
     pause: Annotated[Duration, Field(gt=0)] = 1200.0
+    at_once: int | None = Field(default=None, ge=1)  # a station's zones then take turns
+    shuffle: bool = False
+    overlap: Duration = 0.0
 
     @property
     def span(self) -> float:
@@ -89,6 +65,8 @@ class Watering(_Targeted):
     def _ends_before_the_next(self) -> Self:
         if self.every is not None and self.every <= self.span:
             raise InputError(f"every must be longer than {'duration' if self.pulses == 1 else 'all the pulses'}")
+        if self.at_once is None and (self.shuffle or self.overlap):
+            raise InputError("shuffle and overlap are for zones that take turns; give at_once")
         return self
 
 
@@ -107,14 +85,28 @@ class Fault(_Targeted):
     def _usual_size(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
-        return {"size": _SIZES.get(str(table.get("kind")), _ANY_OTHER).usual} | table
+        return {"size": kinds.size_of(str(table.get("kind"))).usual} | table
 
     @model_validator(mode="after")
     def _possible_size(self) -> Self:
-        size = _SIZES.get(self.kind, _ANY_OTHER)
+        size = kinds.size_of(self.kind)
         if not size.least <= self.size <= size.most:
             raise InputError(f"size is {size.meaning}")
         return self
+
+    def strikes(self, site: Site, subject: str) -> bool:
+        """Whether this lateral, zone or station has the fault as its own."""
+        if not self.covers(site, subject):
+            return False
+        if subject in site.stations:
+            return self.kind in kinds.OF_STATIONS
+        if self.kind in kinds.OF_STATIONS and self.station and not (self.zone or self.lateral):
+            return False
+        if subject not in site.laterals:
+            return self.kind in kinds.OF_ZONES
+        if self.lateral or not in_whole_zone(site, subject):
+            return self.kind in kinds.OF_LATERALS
+        return self.kind in kinds.OF_EVERY_LINE or (self.kind in kinds.OF_INSTRUMENTS and not self.zone)
 
 
 class TrueLateral(Section):
@@ -125,6 +117,27 @@ class TrueLateral(Section):
     exponent_shift: float = Field(default=0.0, ge=-0.3, le=0.3)
 
 
+class TrueZone(TrueLateral):
+    """`laterals` is how many it really has. A valve that is not `regulated` is a fixed throttle."""
+
+    laterals: int | None = Field(default=None, gt=0, le=100_000)
+    regulated: bool = True
+    instruments: tuple[ZoneRole, ...] | None = None
+
+
+class TrueStation(Section):
+    """Heads and losses are those at `rated_flow`. Left out, the pump is sized for the irrigations."""
+
+    rated_flow: Flow | None = Field(default=None, gt=0)
+    pump_head: Pressure | None = Field(default=None, gt=0, le=500)
+    pump_lead: Duration = 60.0  # it runs against shut valves for this long, before and after
+    main_loss: Pressure = Field(default=3.0, ge=0)
+    filter_loss: Pressure = Field(default=3.0, ge=0)
+    filter_loading: Pressure = Field(default=1.0, ge=0)  # the loss that it gains between backwashes
+    backwash_every: Duration = 3 * 3600.0  # 0 for never
+    backwash_metered: bool = False
+
+
 class Scenario(Section):
     version: Literal[1] = 1
     seed: int = 1
@@ -132,6 +145,8 @@ class Scenario(Section):
     instruments: Instruments = Field(default_factory=Instruments)
     conditions: Conditions = Field(default_factory=Conditions)
     laterals: dict[str, TrueLateral] = Field(default_factory=dict)
+    zones: dict[str, TrueZone] = Field(default_factory=dict)
+    stations: dict[str, TrueStation] = Field(default_factory=dict)
     irrigations: tuple[Watering, ...] = ()
     faults: tuple[Fault, ...] = ()
 
@@ -149,22 +164,3 @@ def _validate(document: dict[str, Any], source: str) -> Scenario:
         return Scenario.model_validate(document)
     except ValidationError as error:
         raise SiteError(source, describe(error, Scenario)) from None
-
-
-def check_against(site: Site, scenario: Scenario) -> None:
-    """Raise if the scenario names what the site lacks."""
-    problems = [
-        f"laterals.{name}: the site has no such lateral{suggestion(name, site.laterals)}"
-        for name in scenario.laterals
-        if name not in site.laterals
-    ]
-    for section, entries in (("irrigations", scenario.irrigations), ("faults", scenario.faults)):
-        for index, entry in enumerate(entries):
-            for key, known in (("lateral", site.laterals), ("zone", site.laterals_by_zone())):
-                if (name := getattr(entry, key)) is not None and name not in known:
-                    problems.append(f'{section}.{index}.{key}: the site has no "{name}"{suggestion(name, known)}')
-            lengths = [line.length for name, line in site.laterals.items() if entry.covers(site, name)]
-            if isinstance(entry, Fault) and lengths and (entry.position or 0) > min(lengths):
-                problems.append(f"faults.{index}.position: past the end of the lateral")
-    if problems:
-        raise SiteError("scenario", problems)

@@ -2,6 +2,7 @@
 
 import math
 import random
+from functools import lru_cache
 from typing import Protocol
 
 from simulators.faults import Faults
@@ -20,6 +21,11 @@ class Measured(Protocol):
     starts: float
 
     def truth(self, time: float) -> Truth: ...
+
+
+@lru_cache(maxsize=1 << 14)  # an instrument shows the same few values again and again
+def _tidy(value: float) -> float:
+    return round(value, 9)
 
 
 class _Gauge:
@@ -46,13 +52,13 @@ class _Gauge:
 
     def _measure(self, pressure: float, time: float, error: float) -> float:
         quality = self._quality
-        while self._day < time // _DAY:
+        while time >= (self._day + 1) * _DAY:
             self._day += 1
             self._drifted = self._drifted * _ZERO_RECOVERY + self._drift.gauss(0, quality.gauge_drift)
         if self._swing:
             error += self._swing * _air(time)
         shown = self._noise.gauss(pressure * self._gain + self._offset + self._drifted + error, quality.gauge_noise)
-        shown = round(round(shown / quality.gauge_resolution) * quality.gauge_resolution, 9)
+        shown = _tidy(round(shown / quality.gauge_resolution) * quality.gauge_resolution)
         if pressure > 1 and (self._last_wet is None or shown > 0.9 * self._last_wet):
             self._last_wet = shown
         return 0.0 if shown < 0 and quality.gauge_unsigned else shown
@@ -65,11 +71,16 @@ def _air(time: float) -> float:
 
 
 class Sensors:
-    def __init__(self, subject: Measured, scenario: Scenario, name: str, meter_resolution: float) -> None:
+    def __init__(
+        self, subject: Measured, scenario: Scenario, name: str, meter_resolution: float, roles: tuple[str, ...]
+    ) -> None:
         seed = f"{scenario.seed} {name}"
-        self._subject, self._resolution = subject, meter_resolution
+        self._subject, self._resolution, self._has_meter = subject, meter_resolution, "meter" in roles
         self._period = scenario.instruments.meter_updates_every
-        self._head, self._tail = (_Gauge(scenario, role, f"{seed} {role}") for role in ("head", "tail"))
+        self._head, self._tail = (
+            _Gauge(scenario, role, f"{seed} {role}") if role in roles or at_a_station in roles else None
+            for role, at_a_station in (("head", "before_filter"), ("tail", "after_filter"))
+        )
         chance = random.Random(f"{seed} meter")
         self._dial, self._gain = chance.uniform(1000, 5000), chance.gauss(1, scenario.instruments.meter_gain)
         self._counted = self._starts = 0.0
@@ -79,16 +90,33 @@ class Sensors:
     def read(self, time: float) -> tuple[float | None, float | None, float | None]:
         time = max(time, self._time)
         faults = self._subject.faults.present(time)
-        self.update_meter(time, faults)
+        head = tail = meter = None
+        if self._has_meter:
+            self._count(time, faults)
+            total = (self._dial - (self._forgotten or 0.0)) * faults.get("meter_misread", 1.0)
+            meter = _tidy(math.floor(total / self._resolution) * self._resolution)
         self._time = time
-        truth = self._subject.truth(time)
+        if self._head or self._tail:
+            truth = self._subject.truth(time)
         if "no_reply" in faults:
             return None, None, None
-        total = (self._dial - (self._forgotten or 0.0)) * faults.get("meter_misread", 1.0)
-        meter = round(math.floor(total / self._resolution) * self._resolution, 9)
-        return self._head.read(truth.head, time, faults), self._tail.read(truth.tail, time, faults), meter
+        if self._head:
+            head = self._head.read(truth.head, time, faults)
+        if self._tail:
+            tail = self._tail.read(truth.tail, time, faults)
+        return head, tail, meter
 
-    def update_meter(self, time: float, faults: dict[str, float]) -> None:
+    def rate(self, time: float) -> float:
+        """What a meter that gives L/h shows."""
+        faults = self._subject.faults.present(time)
+        factor = 0.0 if "meter_stall" in faults else faults.get("meter_factor", 1.0) * faults.get("meter_misread", 1.0)
+        return self._subject.truth(time).flow * self._gain * factor
+
+    def update_meter(self, time: float) -> None:
+        """Bring the dial up to its last update before this time."""
+        self._count(time, self._subject.faults.present(time))
+
+    def _count(self, time: float, faults: dict[str, float]) -> None:
         updated = time // self._period * self._period if self._period else time
         if updated <= self._time:
             return

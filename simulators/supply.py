@@ -5,7 +5,6 @@ import random
 from functools import lru_cache
 
 from simulators.conditions import Conditions
-from simulators.timetable import Run
 
 _WANDER_PERIODS_S = (420.0, 1300.0, 3100.0)
 _PUMPING_SHARE = 0.35  # of a pressure tank's cycle
@@ -32,11 +31,14 @@ class Supply:
         self._wander = [(math.tau / period, pump.uniform(0, math.tau)) for period in _WANDER_PERIODS_S]
         self.restless = any((conditions.pump_cycling, conditions.backflush, conditions.other_zones, conditions.solar))
 
-    def factor(self, time: float, run: Run) -> float:
-        """The head at this time, as a share of the irrigation's own."""
-        given = self._conditions
-        wander = sum(math.sin(rate * time + phase) for rate, phase in self._wander) * (2 / 3) ** 0.5
-        factor: float = 1 + given.pump_wander * wander
+    def wander(self, time: float) -> float:
+        """The slow movement that even a regulator lets through, as a factor on the head."""
+        waves: float = sum([math.sin(rate * time + phase) for rate, phase in self._wander]) * (2 / 3) ** 0.5
+        return 1 + self._conditions.pump_wander * waves
+
+    def factor(self, time: float, began: float, lasts: float = _DAYLIGHT_S) -> float:
+        """The head at this time, as a share of that of the irrigation which began then."""
+        given, factor = self._conditions, self.wander(time)
         if given.pump_cycling:
             factor *= 1 + given.pump_cycling * self._saw(time)
         if given.backflush:
@@ -44,7 +46,7 @@ class Supply:
         if given.other_zones:
             factor *= 1 - given.other_zones * (self._open(time, "one") + self._open(time, "another")) / 2
         if given.solar:
-            factor *= 1 - given.solar * self._shade(time, run)
+            factor *= 1 - given.solar * self._shade(time, began, lasts)
         return factor
 
     def _cycle(self, what: str, time: float, every: float, jitter: float) -> tuple[int, float, float]:
@@ -74,9 +76,9 @@ class Supply:
         was, now = (_draw(self._seed, f"{valve} open", each) < 0.5 for each in (number - 1, number))
         return was + (now - was) * _ramp(age / _VALVE_S)
 
-    def _shade(self, time: float, run: Run) -> float:
+    def _shade(self, time: float, began: float, lasts: float) -> float:
         """The sun is lowest as the irrigation starts and ends, and clouds come in spells."""
-        low_sun = 0.5 * math.cos(math.pi * (time - run.began) / min(run.watering.span, _DAYLIGHT_S)) ** 2
+        low_sun = 0.5 * math.cos(math.pi * (time - began) / min(lasts, _DAYLIGHT_S)) ** 2
         cloud = _ramp(4 * (self._noise("cloud", time / _CLOUD_S) + self._noise("weather", time / _WEATHER_S) - 1.05))
         return 1 - (1 - low_sun) * (1 - cloud)
 

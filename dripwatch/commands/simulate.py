@@ -1,3 +1,4 @@
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,8 @@ from dripwatch.console import JsonOption, SiteArgument, new_app, print_json, qua
 
 app = new_app()
 
-_DAILY = '[[irrigations]]\nat = "6 h"\nevery = "1 d"'
+_DAILY = '[[irrigations]]\nat = "6 h"\nevery = "1 d"\nat_once = {}'
+_TURNS_A_DAY = 12
 
 
 @app.command()
@@ -28,12 +30,14 @@ def simulate(
     from simulators import Farm, Simulator, load_scenario, parse_scenario
     from simulators.serving import ALWAYS_ON
 
-    plan = load_scenario(scenario) if scenario else parse_scenario(_DAILY if log else ALWAYS_ON)
+    site = load_site(site_file)
+    daily = _DAILY.format(max(1, math.ceil(len(site.zones) / _TURNS_A_DAY)))
+    plan = load_scenario(scenario) if scenario else parse_scenario(daily if log else ALWAYS_ON)
     if seed is not None:
         plan = plan.model_copy(update={"seed": seed})
     if log:
         seconds, step = quantity("--duration", duration, "time"), quantity("--interval", interval, "time")
-        rows = Farm(load_site(site_file), plan).write_log(log, seconds, step, skip_rest=not with_rest)
+        rows = Farm(site, plan).write_log(log, seconds, step, skip_rest=not with_rest)
         if as_json:
             print_json({"log": str(log), "rows": rows})
         else:

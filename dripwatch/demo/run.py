@@ -8,6 +8,7 @@ from pathlib import Path
 
 from analytics.store.records import AlertFeed, Records
 from analytics.worker.importing import import_samples
+from dripcore.readings import Sample
 from dripwatch import actions, console, process, wiring
 from dripwatch.broker import available_port, embedded_broker
 from dripwatch.console import number
@@ -29,7 +30,8 @@ def run_demo(port: int, broker_port: int, influxdb: dict[str, str] | None) -> No
         site_file = farm.write_site(folder, datetime.fromtimestamp(start, UTC), available_port(port), influxdb)
         simulator = stack.enter_context(Simulator(site_file, farm.scenario(), start=start))
         site = simulator.site
-        import_samples(site, simulator.farm.samples(farm.HISTORY_S, _HISTORY_INTERVAL_S, skip_rest=True), finish=False)
+        history = simulator.farm.samples(farm.HISTORY_S, _HISTORY_INTERVAL_S, skip_rest=True)
+        import_samples(site, (sample for sample in history if isinstance(sample, Sample)), finish=False)
         records = stack.enter_context(Records(site))
         actions.log_upkeep(records, farm.FLUSHED[0], "flush", at=start + farm.FLUSHED[1])
         broker = stack.enter_context(embedded_broker(broker_port))
