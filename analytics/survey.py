@@ -38,8 +38,12 @@ def sample_grid(survey: Survey, settings: SurveySettings) -> Floats:
 
 
 def _cans(survey: Survey, settings: SurveySettings) -> Floats:
+    across = survey.x or survey.distances
+    if across and not survey.y and settings.overlap_m is not None and settings.y_range == SurveySettings.y_range:
+        caught_across = [catch for row in survey.laterals.values() for catch in row]
+        return np.atleast_2d(method.overlap_lanes(across, caught_across, settings.overlap_m))
     if not (survey.x and survey.y):
-        raise InputError("--overlap, --y-min and --y-max need the cans' x and y columns")
+        raise InputError("--overlap needs the cans' x column, and --y-min and --y-max their y too; see --column")
     (catches,) = survey.laterals.values()
     x, y, caught = np.array(survey.x), np.array(survey.y), np.array(catches)
     wanted = (y >= settings.y_range[0]) & (y <= settings.y_range[1])
@@ -86,7 +90,11 @@ def analyse(survey: Survey, settings: SurveySettings) -> SurveyResult:
         (depths,) = survey.laterals.values()
         overall.cu_heermann_hein = method.heermann_hein(depths, survey.radius)
         overall.verdict = _verdict(overall.cu_heermann_hein)
-    rows = {} if survey.x or survey.radius else dict(zip(survey.laterals, grid, strict=False))
+    if settings.overlap_m is None and not survey.y and min(survey.x or survey.distances, default=0) < 0:
+        warnings.append('these cans lie across one lane; for the field, give the spacing of lanes: --overlap "60 m"')
+    elif settings.overlap_m is None and survey.distances:
+        warnings.append("each can has the same weight; under a pivot, name their distance with --column radius=HEADER")
+    rows = {} if survey.x or survey.radius or settings.overlap_m else dict(zip(survey.laterals, grid, strict=False))
     laterals = {name: figures(row, settings) for name, row in rows.items()}
     blocked = [name for name, found in laterals.items() if found.samples and found.clogged == found.samples]
     if blocked:

@@ -129,6 +129,7 @@ class Conversion(NamedTuple):
     offset: float = 0.0
 
 
+@lru_cache(maxsize=1024)
 def _canonical(unit: str) -> str:
     folded = re.sub(r"\sper\s", "/", unicodedata.normalize("NFKC", unit).casefold())
     folded = re.sub(r"[\s^]", "", folded)
@@ -144,6 +145,11 @@ def _per_length(unit: str) -> float | None:
     flow, length = _FACTORS["flow"].get(_canonical(match[1])), _FACTORS["length"].get(_canonical(match[3]))
     count = float(match[2] or 1)
     return flow / (count * length) if flow and length and count else None
+
+
+def usual_spelling(unit: str) -> str:
+    """As "kPa" for "kpa". One that differs by more than its capitals stays as it is."""
+    return _canonical(unit) if _canonical(unit).casefold() == unit.casefold() and dimension_of(unit) else unit
 
 
 def dimension_of(unit: str) -> Dimension | None:

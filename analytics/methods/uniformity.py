@@ -137,3 +137,25 @@ def overlap_single_lateral(x: ArrayLike, y: ArrayLike, catches: ArrayLike, spaci
     column = np.rint((across - columns[0]) / pitch).astype(int) % total.shape[1]
     np.add.at(total, (row, column), np.asarray(catches, dtype=float))
     return total
+
+
+def overlap_lanes(x: ArrayLike, catches: ArrayLike, spacing: float) -> Floats:
+    """The catch between a traveller's lanes `spacing` apart, from one row of cans across a lane.
+
+    d(x) = sum over lanes n of c(x + n spacing), at the cans' own pitch. c runs straight from can to can, and falls to 0
+    one pitch past the last. Where the spacing is a multiple of the pitch, this adds whole cans.
+    """
+    places, caught = np.asarray(x, dtype=float), np.asarray(catches, dtype=float)
+    order = np.argsort(places)
+    places, caught = places[order], caught[order]
+    if len(places) < 2 or np.diff(places).min() <= 0 or np.isnan(caught).all():
+        raise InputError("each can needs a place of its own across the lane; give one side's distances a minus sign")
+    pitch = float(np.median(np.diff(places)))
+    if not 0.5 <= spacing / pitch <= 10_000 or np.ptp(places) / pitch > 1e6:
+        raise InputError(f"the spacing, {spacing:g} m, does not suit cans that are {pitch:g} m apart")
+    count = max(1, round(spacing / pitch))
+    lanes = np.arange(-1, math.ceil(np.ptp(places) / spacing) + 2)
+    wanted = places[0] + spacing * (np.arange(count) / count + lanes[:, None])
+    known = ~np.isnan(caught)
+    profile = [places[0] - pitch, *places[known], places[-1] + pitch], [0, *caught[known], 0]
+    return np.asarray(np.interp(wanted, *profile).sum(axis=0))

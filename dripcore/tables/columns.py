@@ -1,9 +1,10 @@
 """The columns that several kinds of file share, with their usual English and Chinese headers."""
 
+import re
+from collections.abc import Collection
+
 from dripcore.errors import InputError, suggestion
-from dripcore.site import Site
 from dripcore.tables.headers import Column
-from dripcore.tables.table import Field, cell
 
 LATERAL = Column(
     "lateral",
@@ -13,6 +14,7 @@ LATERAL = Column(
 TIME = Column(
     "time",
     "timestamp, time stamp, date time, date and time, ts, ts generation, unix time, epoch, local time, "
+    "last changed, last updated, created at, received at, measurement time, "
     "time utc, timestamp utc, date time utc, time ms, timestamp ms, 时间, 日期时间, 时刻, 采集时间, 记录时间",
 )
 DATE = Column("date", "day, 日期")
@@ -30,30 +32,32 @@ TAIL = Column(
 )
 
 
-def time_text(cells: list[str], date: Field | None, time: Field | None) -> str:
+def time_text(day: str, clock: str) -> str:
     """The time of a row, whose date may stand in a column of its own."""
-    day, clock = cell(cells, date), cell(cells, time)
-    return f"{day.removesuffix('T00:00:00')} {clock}".strip() if day and len(clock) < 16 else clock
+    is_whole = len(clock) >= 16 and not re.match(r"\d\d?:", clock)
+    return f"{day.removesuffix('T00:00:00')} {clock}".strip() if day and not is_whole else clock
 
 
-class LateralNames:
-    """Matches a file's lateral names to the site's, in any letter case."""
+class Names:
+    """Matches a file's names to the site's, in any letter case."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self, known: Collection[str], what: str = "lateral") -> None:
+        self._known, self._what = known, what
         folded: dict[str, list[str]] = {}
-        for name in site.laterals:
+        for name in known:
             folded.setdefault(name.casefold(), []).append(name)
         self._by_folded = {key: names[0] for key, names in folded.items() if len(names) == 1}
         self._hints: dict[str, str] = {}
 
+    def find(self, text: str) -> str | None:
+        # A spreadsheet makes 3 into 3.0.
+        return text if text in self._known else self._by_folded.get(text.casefold().removesuffix(".0"))
+
     def resolve(self, text: str) -> str:
-        if text in self._site.laterals:
-            return text
-        if name := self._by_folded.get(text.casefold().removesuffix(".0")):  # a spreadsheet makes 3 into 3.0
+        if name := self.find(text):
             return name
         if not text:
-            raise InputError("the lateral's name is blank")
+            raise InputError(f"the {self._what}'s name is blank")
         if text not in self._hints and len(self._hints) < 20:  # searching is slow, and few are shown
-            self._hints[text] = suggestion(text, self._site.laterals)
-        raise InputError(f'no lateral "{text}" in the site file{self._hints.get(text, "")}')
+            self._hints[text] = suggestion(text, self._known)
+        raise InputError(f'no {self._what} "{text}" in the site file{self._hints.get(text, "")}')

@@ -1,206 +1,168 @@
-"""Logger files: long (a row for each lateral and time), wide (a column for each instrument), or one lateral's."""
+"""Logger files and other systems' exports, as each subject's series in time order. The stages are in `logs`."""
 
-import sqlite3
+import itertools
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from dripcore.errors import InputError
-from dripcore.readings import AnySample, Sample, StationSample, ZoneSample
+from dripcore.readings import AnySample, MeterKind, Sample, StationSample, ZoneSample
 from dripcore.site import Site
-from dripcore.tables.columns import DATE, HEAD, LATERAL, TAIL, TIME, LateralNames, time_text
-from dripcore.tables.headers import Column
+from dripcore.tables.heading import is_called
+from dripcore.tables.logs import evidence, gauges
+from dripcore.tables.logs.clock import mend_clock
+from dripcore.tables.logs.meters import meter_kinds
+from dripcore.tables.logs.readings import shape_of_readings
+from dripcore.tables.logs.roles import INSTRUMENTS, Instrument, SiteColumns, roles_of
+from dripcore.tables.logs.runs import Runs, lists_intervals, lists_runs
+from dripcore.tables.logs.sensors import Sensors, label_columns, sensor_names
+from dripcore.tables.logs.series import Assembly, Series
+from dripcore.tables.logs.shape import Shape
+from dripcore.tables.logs.spool import TIME, Spool
+from dripcore.tables.logs.stamps import Stamps
 from dripcore.tables.options import TableOptions
-from dripcore.tables.table import Field, Table, cell
-
-_METER = Column(
-    "meter",
-    "meter reading, meter total, water meter, total, totalizer, totaliser, cumulative, cumulative volume, "
-    "cumulative flow, total volume, current volume, volume, counter, 水表, 水表读数, 累计流量, 累积流量, 累计水量",
-    ("volume",),
-)
-_VALVE = Column("valve", "valve state, valve open, 阀门")
-_BEFORE = Column("before_filter", "filter inlet, filter in, 过滤器前", ("pressure",))
-_AFTER = Column("after_filter", "filter outlet, filter out, 过滤器后", ("pressure",))
-_ROLES = (HEAD, TAIL, _METER)
-_BY_NAME = {role.name: role for role in (*_ROLES, _VALVE, _BEFORE, _AFTER)}
-_STATES = dict.fromkeys(("1", "open", "on", "true"), 1.0) | dict.fromkeys(("0", "shut", "closed", "off", "false"), 0.0)
-_NO_READING = (-9999.0, -7999.0, -99999.0)  # what loggers write for a failed sensor
-_ORDER_SLACK_S = 120.0
+from dripcore.tables.source import Source
+from dripcore.tables.table import Table
+from dripcore.tables.understanding import counted
 
 
-class OutOfOrderError(Exception):
-    """The file is not in time order; read it again with `sorted_samples`."""
-
-
-class _Group(NamedTuple):
-    """The columns of one lateral. With no name, each row names its own."""
-
-    lateral: str | None
-    fields: tuple[Field | None, ...]
-
-
-def _wide_columns(site: Site) -> Iterator[Column]:
-    for name, lateral in site.subjects().items():
-        for role in map(_BY_NAME.__getitem__, lateral.ROLES):
-            plain = name.replace(",", " ")
-            aliases = [f"{plain} {spelling},{spelling} {plain}" for spelling in role.spellings()[:3]]
-            aliases += [f"{plain}{spelling}" for spelling in role.spellings() if not spelling.isascii()][:2]
-            aliases.append(lateral.instruments.get(role.name, ""))
-            yield replace(role, name=f"{name}.{role.name}", aliases=",".join(aliases))
+class _Read(NamedTuple):
+    series: Assembly
+    meters: dict[str, MeterKind]
+    corrections: dict[str, dict[str, gauges.Correction]]  # by subject and role
 
 
 class Log:
-    """A logger file. Bad rows become `warnings`, since one torn line should not cost a season."""
+    """A logger file. Bad rows become `warnings`, since one torn line should not cost a season.
+
+    The whole file is read and understood before its first reading is given out. `warnings` and `understood` are
+    complete once the last has been.
+    """
 
     def __init__(self, path: Path, site: Site, options: TableOptions, lateral: str | None = None) -> None:
-        self._site = site
-        self._table = Table(path, (TIME, DATE, LATERAL, *_ROLES, *_wide_columns(site)), options, site.subjects())
-        self.warnings = self._table.warnings
-        self._date, time = self._table.field("date"), self._table.field("time")
-        if time is None:
-            self._date, time = None, self._date or self._table.require("time")
-        self._time = time
-        self._clock = self._table.time_parser(time, site.tzinfo)
-        self._groups = self._find_groups(lateral)
-        self._lateral = self._table.field("lateral")
-        self._names = LateralNames(site)
-        self._own_names = {name.casefold() for name in site.laterals}
-        self._latest: dict[str, float] = {}
+        """`lateral` is the lateral, zone or station that the whole file belongs to."""
+        self._site, self._roles = site, roles_of(site)
+        self._shape = _shape_of(path, site, options, lateral)
+        self._table = self._shape.table
+        self.warnings, self.understood = self._table.warnings, self._table.understood
+        self._codes_told = False
 
-    def _find_groups(self, lateral: str | None) -> list[_Group]:
-        table, site = self._table, self._site
-        wide = [
-            _Group(name, tuple(table.field(f"{name}.{role}") for role in subject.ROLES))
-            for name, subject in site.subjects().items()
-        ]
-        if wide := [group for group in wide if any(group.fields)]:
-            used = {field.index for fields in table.fields.values() for field in fields}
-            if unused := [text for index, text in enumerate(table.header) if text.strip() and index not in used]:
-                self.warnings.append(f"{table.path}: columns not read: {', '.join(unused[:10])}; see --column")
-            return wide
-        fields = tuple(table.field(role.name) for role in _ROLES)
-        if not any(fields):
-            table.require("meter")
-        if absent := [role.name for role, field in zip(_ROLES, fields, strict=True) if field is None]:
-            self.warnings.append(f"{table.path}: no {' or '.join(absent)} column; if it has one, see --column")
-        if lateral is not None:
-            site.lateral(lateral)
-        elif not table.field("lateral"):
-            if len(site.laterals) != 1:
-                raise InputError(f"{table.path}: no lateral column; say whose log it is with --lateral NAME")
-            (lateral,) = site.laterals
-        return [_Group(lateral, fields)]
+    @property
+    def subjects(self) -> list[str]:
+        return list(self._read.corrections)
+
+    @property
+    def meters(self) -> dict[str, MeterKind]:
+        """The subjects whose meter is not a running total."""
+        return {name: kind for name, kind in self._read.meters.items() if kind != "total"}
+
+    def blocks(self) -> Iterator[dict[str, Series]]:
+        """Each holds every subject's readings over one span of time."""
+        codes = 0
+        for block in self._read.series:
+            for name, series in block.items():
+                for role, correction in self._read.corrections[name].items():
+                    codes += correction.apply(series.values[:, self._roles[name].index(role)])
+            yield block
+        if codes and not self._codes_told:
+            self._codes_told = True
+            self.understood.left_out.append(f'{counted(codes, "scaled code")} for "no value", such as 0x7FFF')
 
     def samples(self) -> Iterator[AnySample]:
-        """Stream the file. Raises OutOfOrderError if its times run backwards."""
-        newest = 0.0
-        for sample in self._read():
-            if sample.time > newest:
-                newest = sample.time
-            elif sample.time < newest - _ORDER_SLACK_S:
-                raise OutOfOrderError
-            if sample.time < self._latest.get(sample[1], 0.0):
-                raise OutOfOrderError
-            self._latest[sample[1]] = sample.time
-            yield sample
+        """The same readings, one subject and time at a time."""
+        site = self._site
+        for block in self.blocks():
+            samples: list[AnySample] = []
+            for name, (times, values) in block.items():
+                kind = Sample if name in site.laterals else ZoneSample if name in site.zones else StationSample
+                columns = np.where(np.isnan(values), None, values).T.tolist()  # type: ignore[call-overload]
+                samples += map(kind, times.tolist(), itertools.repeat(name), *columns)
+            yield from sorted(samples, key=lambda sample: sample.time)
 
-    def sorted_samples(self) -> Iterator[AnySample]:
-        """Any order of rows, sorted in a temporary file so that memory stays flat."""
+    @cached_property
+    def _read(self) -> _Read:
+        shape, table = self._shape, self._table
+        spool, rows = self._spooled()
+        owned: dict[str, list[Instrument]] = {}
+        for each in shape.instruments:
+            owned.setdefault(each.subject, []).append(each)
+        if not owned:
+            raise InputError(f"{table.path}: holds nothing that the subjects it names can have")
+        series = Assembly(spool, shape.instruments, self._roles)
+        seen = evidence.gather(series, {name: self._roles[name] for name in owned})
+        meters = [each for each in shape.instruments if each.role == "meter"]
+        if isinstance(shape, Runs):
+            kinds, corrections = {}, {name: dict[str, gauges.Correction]() for name in owned}
+        else:
+            kinds = meter_kinds(table, meters, seen)
+            corrections = {name: gauges.corrections(table, owned[name], seen[name], kinds.get(name)) for name in owned}
+        self._describe(spool, series)
+        table.finish(rows, tolerant=True)
+        return _Read(series, kinds, corrections)
 
-        def remembered() -> Iterator[AnySample]:
-            for sample in self._read():
-                self._latest[sample[1]] = sample.time
-                yield sample
+    def _spooled(self) -> tuple[Spool, int]:
+        """The readings in time order, and the number of rows that they came from."""
+        shape, table = self._shape, self._table
+        spool = shape.read()
+        if len(spool):
+            totals = [each for each in shape.instruments if each.field.column.dimensions == ("volume",)]
+            spool = mend_clock(table, spool, totals)
+        if not spool.is_sorted and not isinstance(shape, Sensors | Runs):
+            self.understood.note("the rows were not in time order, and were sorted")
+        rows, spool = len(spool), shape.as_readings(spool.in_time_order())
+        if not len(spool):
+            table.finish(0)
+        return spool, rows
 
-        with closing(sqlite3.connect("")) as scratch:
-            scratch.execute("CREATE TABLE samples (time, subject, a, b, c, d)")
-            scratch.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?)", ((*s, None)[:6] for s in remembered()))
-            for row in scratch.execute("SELECT * FROM samples ORDER BY time, rowid"):
-                yield self._sample(*row)
+    def _describe(self, spool: Spool, series: Assembly) -> None:
+        understood, repeats = self.understood, series.repeats
+        understood.shape = self._shape.name
+        understood.start, understood.end = (float(spool.read(at, at + 1)[0, TIME]) for at in (0, len(spool) - 1))
+        understood.notes += self._shape.stamps.parser.notes()
+        if repeats.rows:
+            understood.left_out.append(counted(repeats.rows, "repeated row"))
+        if repeats.conflicts:
+            self._table.warn(
+                f"line {repeats.first_conflict_line}: one instrument has two values for one time, and the later was "
+                f"kept ({counted(repeats.conflicts, 'time')} in all); are seconds or a column of names missing?"
+            )
 
-    def _sample(self, time: float, name: str, *values: float | None) -> AnySample:
-        if name in self._site.laterals:
-            return Sample(time, name, *values[:3])
-        return ZoneSample(time, name, *values) if name in self._site.zones else StationSample(time, name, *values[:3])
 
-    def _read(self) -> Iterator[AnySample]:
-        good = 0
-        quick = self._quick_plan()
-        width, laterals = len(self._table.header), self._site.laterals
-        known_text, known_time = None, 0.0
-        for line, cells in self._table.raw_rows():
-            # The usual row of a long log is read here, at a fifth of the cost of the careful way.
-            if quick and len(cells) == width and cells[quick[1]] in laterals:
-                at_time, at_name, at_head, at_tail, at_meter, to_head, to_tail, to_meter = quick
-                try:
-                    head, tail, meter = float(cells[at_head]), float(cells[at_tail]), float(cells[at_meter])
-                    name = cells[at_name]
-                    if cells[at_time] != known_text or known_time <= self._latest.get(name, 0.0):
-                        known_time = self._clock.parse(cells[at_time], self._latest.get(name))
-                        known_text = cells[at_time]
-                except ValueError:
-                    pass
-                else:
-                    if -7000 < head < 1e9 and -7000 < tail < 1e9 and -7000 < meter < 1e15:
-                        good += 1
-                        yield Sample(known_time, name, head * to_head, tail * to_tail, meter * to_meter)
-                        continue
-            if self._table.is_data((line, cells), self._own_names):
-                samples = []
-                with self._table.reading(line):
-                    samples = self._read_carefully(line, cells)
-                good += len(samples)
-                yield from samples
-        self._table.finish(good, tolerant=True)
+def choices(path: Path, site: Site, options: TableOptions) -> list[str]:
+    """What `options.columns` may name in a file: its headers, or its sensors if it has a row for each."""
+    table = _open(path, site, SiteColumns(site), replace(options, columns={}, units={}))
+    if label_columns(table, table.header):
+        return sensor_names(table)
+    header = [text.strip() for text in table.header] or [""] * len(table.sample[-1][1])
+    return [text if text and header.count(text) == 1 else f"#{at}" for at, text in enumerate(header, 1)]
 
-    def _quick_plan(self) -> tuple[int, int, int, int, int, float, float, float] | None:
-        lateral, fields = self._groups[0]
-        found = [field for field in fields if field and field.column.dimension_for(field.unit or "")]
-        if lateral or self._date or not self._lateral or len(found) < 3 or "," in self._table.marks:
-            return None
-        head, tail, meter = found
-        to_head, to_tail, to_meter = map(self._table.factor, found)
-        return (
-            self._time.index,
-            self._lateral.index,
-            head.index,
-            tail.index,
-            meter.index,
-            to_head,
-            to_tail,
-            to_meter,
-        )
 
-    def _read_carefully(self, line: int, cells: list[str]) -> list[AnySample]:
-        last_needed = max(field.index for field in self._groups[-1].fields if field)
-        if len(cells) <= last_needed:
-            self._table.reject(line, "the row is cut short; its missing cells count as blank")
-        names = [group.lateral or self._names.resolve(cell(cells, self._lateral)) for group in self._groups]
-        time = self._clock.parse(time_text(cells, self._date, self._time), self._latest.get(names[0]))
-        return [
-            self._sample(time, name, *(self._value(line, cells, field) for field in group.fields))
-            for name, group in zip(names, self._groups, strict=True)
-        ]
+def _open(path: Path, site: Site, known: SiteColumns, options: TableOptions, source: Source | None = None) -> Table:
+    return Table(path, known.columns(), options, site.subjects(), source=source, also=known.match)
 
-    def _value(self, line: int, cells: list[str], field: Field | None) -> float | None:
-        """One bad cell does not cost the row's other instruments their readings."""
-        if field is None:
-            return None
-        text = cell(cells, field)
-        if not field.column.dimensions:
-            return _STATES.get(text.casefold())
-        if field.unit and "," not in self._table.marks:
-            try:
-                value = float(text)
-            except ValueError:
-                pass
-            else:
-                if -7000 < value < 1e15 and field.column.dimension_for(field.unit):
-                    return value * self._table.factor(field)
-        with self._table.reading(line):
-            if not any(text.startswith(f"{code:.0f}") for code in _NO_READING):
-                return self._table.quantity(cells, field)
-        return None
+
+def _shape_of(path: Path, site: Site, options: TableOptions, given: str | None) -> Shape:
+    known = SiteColumns(site)
+    # In a file with a row for each sensor, the instruments that a user names are not headers.
+    instruments = {*INSTRUMENTS, *known.own}
+    structure = {name: text for name, text in options.columns.items() if name not in instruments}
+    chosen = [text for name, text in options.columns.items() if name in instruments]
+    is_placed = any(text.startswith("#") for text in chosen)
+    table = _open(path, site, known, options if is_placed else replace(options, columns=structure, skip_columns=()))
+    has_instruments = bool(instruments & table.fields.keys()) and "_value" not in table.header
+    names_headers = any(is_called(header, text) for header in table.header for text in chosen)
+    if label_columns(table, table.header) and not (is_placed or has_instruments or names_headers):
+        return Sensors(table, site, known, options, given)
+    if table.options != options:
+        table = _open(path, site, known, options, table.source)
+    if lists_runs(table):
+        if not lists_intervals(table):
+            return Runs(table, site, given)
+        table.options = replace(options, meter_kinds={"": "interval", **options.meter_kinds})
+        return shape_of_readings(table, site, Stamps(table, site, table.require("end")), given)
+    time = table.field("time") or table.field("start")
+    return shape_of_readings(table, site, Stamps(table, site, time), given)

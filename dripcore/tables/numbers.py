@@ -7,12 +7,23 @@ from collections.abc import Iterable
 
 from dripcore import units
 from dripcore.errors import InputError
+from dripcore.tables.headers import clock_form
 
-_MISSING = frozenset({"", "-", "--", "—", "–", "/", "na", "n/a", "#n/a", "nan", "null", "none", "缺测", "无"})
+MISSING = frozenset(
+    {"", "-", "--", "—", "–", "/", "na", "n/a", "#n/a", "nan", "null", "none", "缺测", "无"}
+    | {"unavailable", "unknown", "undefined"}  # Home Assistant's and Grafana's
+)
 _NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?)([eE][-+]?\d+)?\s*(.*)", re.DOTALL)
 _ACCOUNTANTS_MINUS = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")
 _GROUP_GAP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_STOPWATCH = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):([0-5]\d(?:[.,]\d+)?)(?(1)(?: ?([AP])M)?)", re.IGNORECASE)
+_DAY_OF_EXCEL = re.compile(r"(?:1900-01-0(\d)|1899-12-3[01])[T ](\d\d)(:.*)")  # 25:30 is past its first midnight
+_IN_WORDS = re.compile(
+    r"(?:(\d{1,6}) ?(?:h[a-z]*|小时|时) ?)?(?:(\d{1,6}) ?(?:m[a-z]*|分钟?|') ?)?"
+    r"(?:(\d{1,6}(?:\.\d+)?) ?(?:s[a-z]*|秒|\"))?"
+)
+_ANY_DIGIT = str.maketrans("23456789", "1" * 8)
 _DECIMAL_FORMS = {
     ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?"),
     ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),
@@ -29,7 +40,7 @@ def _tidy(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().casefold() in _MISSING
+    return cell.strip().casefold() in MISSING
 
 
 def is_number(cell: str) -> bool:
@@ -45,7 +56,8 @@ def _marks(digits: str, exponent: str | None) -> list[str]:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove to be in use: 1,5 proves a comma; 1,500 proves nothing."""
-    matches = (_NUMBER.fullmatch(_tidy(cell)) for cell in cells)
+    shapes = {cell.translate(_ANY_DIGIT) for cell in cells}
+    matches = (_NUMBER.fullmatch(_tidy(shape)) for shape in shapes)
     fits = (_marks(match[1], match[2]) for match in matches if match)
     return {marks[0] for marks in fits if len(marks) == 1}
 
@@ -75,10 +87,23 @@ def parse_number(cell: str, marks: set[str]) -> tuple[float, str] | None:
 
 
 def parse_stopwatch(cell: str, unit: str | None) -> float | None:
-    """Seconds from 1:05.2 or 0:01:05, or None if the cell is not of that form."""
-    match = re.fullmatch(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)", _tidy(cell))
-    if not match:
+    """Seconds from 1:05.2, 0:01:05 or 1h 5m, or None if the cell is of no such form."""
+    text = _tidy(cell)
+    if (match := _IN_WORDS.fullmatch(text)) and sum(map(bool, match.groups())) > 1:
+        return sum(float(part or 0) * size for part, size in zip(match.groups(), (3600, 60, 1), strict=True))
+    if match := _DAY_OF_EXCEL.fullmatch(text):
+        text = f"{24 * (int(match[1] or 0)) + int(match[2])}{match[3]}"
+    if not (match := _STOPWATCH.fullmatch(text)):
         return None
-    seconds = int(match[1] or 0) * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
-    in_hours = not match[1] and unit is not None and units.conversion(unit, "time").factor == 3600
-    return seconds * 60 if in_hours else seconds
+    hours = int(match[1] or 0)
+    if match[4]:  # a spreadsheet took it for a time of day
+        hours = hours % 12 + 12 * (match[4].upper() == "P")
+    seconds = hours * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
+    return seconds * 60 if not match[1] and starts_with_hours(unit) else seconds
+
+
+def starts_with_hours(unit: str | None) -> bool:
+    """Whether 1:30 under this unit is an hour and a half."""
+    if form := clock_form(unit):
+        return form == "h:m"
+    return unit is not None and units.is_unit(unit, "time") and units.conversion(unit, "time").factor == 3600

@@ -7,6 +7,7 @@ from dripcore.errors import InputError
 from dripcore.tables.headers import Column
 from dripcore.tables.options import TableOptions
 from dripcore.tables.table import Table
+from dripcore.tables.understanding import Understanding
 
 PRESSURE = Column("pressure", "head, working pressure, operating pressure, h, p, 压力, 工作压力, 水头", ("pressure",))
 FLOW = Column("flow", "flow rate, discharge, q, 流量", ("flow",))
@@ -20,10 +21,17 @@ RATE = Column(
 
 
 def read_quantities(
-    path: Path, options: TableOptions, required: Sequence[Column], optional: Sequence[Column] = ()
+    path: Path,
+    options: TableOptions,
+    required: Sequence[Column],
+    optional: Sequence[Column] = (),
+    understood: Understanding | None = None,
 ) -> tuple[list[dict[str, float]], list[str]]:
-    """Rows by column name, in inside units, and warnings. No value may be blank or negative."""
-    table = Table(path, [*required, *optional], options)
+    """Rows by column name, in inside units, and warnings. No value may be blank or negative.
+
+    `understood` is filled in.
+    """
+    table = Table(path, [*required, *optional], options, understood=understood)
     fields = [table.require(column.name) for column in required]
     fields += [found for column in optional if (found := table.field(column.name))]
     rows = []

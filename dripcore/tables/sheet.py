@@ -1,14 +1,17 @@
 """Stopwatch field sheets."""
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
 from dripcore.errors import InputError
 from dripcore.site import Site
-from dripcore.tables.columns import DATE, HEAD, LATERAL, TAIL, TIME, LateralNames, time_text
+from dripcore.tables.columns import DATE, HEAD, LATERAL, TAIL, TIME, Names, time_text
 from dripcore.tables.headers import Column
 from dripcore.tables.options import TableOptions
+from dripcore.tables.stopwatch import read_stopwatch
 from dripcore.tables.table import Field, Table, cell
+from dripcore.tables.understanding import Understanding
 
 _COLUMNS = (
     LATERAL,
@@ -49,32 +52,50 @@ class SheetRun(NamedTuple):
     duration: float
 
 
-def read_sheet(path: Path, site: Site, options: TableOptions) -> tuple[list[SheetRun], list[str]]:
-    """The runs, and warnings. A row with several duration columns gives several runs."""
-    table = Table(path, _COLUMNS, options, site.laterals)
+def read_sheet(
+    path: Path, site: Site, options: TableOptions, understood: Understanding | None = None
+) -> tuple[list[SheetRun], list[str]]:
+    """The runs, and warnings. A row with several duration columns gives several runs. `understood` is filled in."""
+    table = Table(path, _COLUMNS, options, site.laterals, understood=understood)
     lateral, head, tail = (table.require(name) for name in ("lateral", "head", "tail"))
     if not (table.field("meter_start") and table.field("meter_end")):
         table.require("volume")
-    durations = table.fields.get("duration") or [table.require("duration")]
+    durations = [*map(table.use, table.fields.get("duration", []))] or [table.require("duration")]
     date, time = table.field("date"), table.field("time")
     clock = table.time_parser(stamped, site.tzinfo) if (stamped := time or date) else None
-    names = LateralNames(site)
+    names = Names(site.laterals)
     runs: list[SheetRun] = []
     for line, cells in table.rows(site.laterals):
         with table.reading(line):
             name = names.resolve(cell(cells, lateral))
-            when = time_text(cells, date, time)
+            when = time_text(cell(cells, date), cell(cells, time)) if time else cell(cells, date)
             pressures = (_needed(table, cells, head), _needed(table, cells, tail))
             if pressures[0] <= 0 or pressures[1] < _DRAINED_M:
                 raise InputError("the head pressure must be above 0, and the tail pressure not below 0")
             volume = _volume(table, cells)
-            seconds = [value for field in durations if (value := table.quantity(cells, field)) is not None]
+            expected = _design_seconds(site, name, pressures[0], volume)
+            timed = (read_stopwatch(table, cell(cells, field), field, expected) for field in durations)
+            seconds = [value for value in timed if value is not None]
             if min(seconds, default=0) < _SHORTEST_RUN_S:
                 raise InputError(f"{durations[0].header}: must be given, and at least {_SHORTEST_RUN_S} s")
             stamp = clock.parse(when) if clock and when else None
             runs += [SheetRun(name, stamp, *pressures, volume, duration) for duration in seconds]
     table.finish(len(runs))
+    _describe(table.understood, runs, clock.notes() if clock else [])
     return runs, table.warnings
+
+
+def _describe(understood: Understanding, runs: list[SheetRun], notes: list[str]) -> None:
+    times = [run.time for run in runs if run.time is not None]
+    understood.shape = "a field sheet"
+    understood.start, understood.end = min(times, default=None), max(times, default=None)
+    understood.notes += notes
+
+
+def _design_seconds(site: Site, lateral: str, head: float, volume: float) -> float:
+    """Roughly how long a sound lateral takes over this volume."""
+    tape = site.tape_of(lateral)
+    return 3600 * volume / (max(1, site.emitter_count(lateral)) * tape.k * math.pow(head, tape.x))
 
 
 def _needed(table: Table, cells: list[str], field: Field) -> float:

@@ -26,6 +26,9 @@ _START_BYTES = 1 << 20
 _DELIMITERS = "\t;|,"  # in order of preference
 _BLANKS = " "
 _NONE = "\x1f"
+_SAMPLE_ROWS = 2000
+_SAMPLE_CELLS = 50_000
+_MARKUP = ("```", "sep=", "#group", "#datatype", "#default")  # the last three are InfluxDB's
 
 
 class Source:
@@ -34,19 +37,33 @@ class Source:
     def __init__(self, path: Path, options: TableOptions, expected_words: Iterable[str] = ()) -> None:
         self.path = path
         self.warnings: list[str] = []
-        self._cells: list[Row] | None = None
+        self._worksheet: bytes | None = None
         start = self._read_start()
-        self.is_workbook = workbook.is_workbook(start)
-        if self.is_workbook:
-            self._cells = workbook.read_rows(path, options.worksheet, self.warnings)
-            return
-        self._encoding = self._choose_encoding(start, options.encoding, expected_words)
-        text = start.decode(self._encoding, errors="replace")
-        if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 5:
-            raise InputError(f"{path}: not a table; give a CSV, TSV or xlsx file")
-        self._delimiter = self._choose_delimiter(text, options)
+        if workbook.is_workbook(start):
+            self._worksheet = workbook.as_csv(path, options.worksheet, self.warnings)
+            self._encoding, self.delimiter = "utf-8", ","
+        else:
+            self._encoding = self._choose_encoding(start, options.encoding, expected_words)
+            text = start.decode(self._encoding, errors="replace")
+            if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 5:
+                raise InputError(f"{path}: not a table; give a CSV, TSV or xlsx file")
+            self.delimiter = self._choose_delimiter(text, options)
+        self.sample = self._first_rows()
+
+    def _first_rows(self) -> list[Row]:
+        rows, cells = [], 0
+        for row in filter(has_content, self):
+            rows.append(row)
+            cells += len(row[1])
+            if len(rows) == _SAMPLE_ROWS or (cells > _SAMPLE_CELLS and len(rows) > _SAMPLE_ROWS // 10):
+                break
+        if not rows:
+            raise InputError(f"{self.path}: the file is empty")
+        return rows
 
     def _open(self) -> IO[bytes]:
+        if self._worksheet is not None:
+            return io.BytesIO(self._worksheet)
         with self.path.open("rb") as file:
             zipped = file.read(2) == b"\x1f\x8b"
         return cast(IO[bytes], gzip.open(self.path)) if zipped else self.path.open("rb")
@@ -100,35 +117,47 @@ class Source:
         return _BLANKS if is_grid else ","
 
     def __iter__(self) -> Iterator[Row]:
-        if self._cells is not None:
-            yield from self._cells
-            return
-        with io.TextIOWrapper(self._open(), self._encoding, newline="") as text:
-            lines = itertools.chain.from_iterable(self._batches(text))
-            reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
-            try:
-                for cells in reader:
-                    yield reader.line_num, cells
-            except UnicodeError:
-                raise InputError(
-                    f"{self.path}: after line {reader.line_num} the text is not {self._encoding}; give --encoding"
-                ) from None
-            except csv.Error as error:
-                raise InputError(f"{self.path}: line {reader.line_num}: {error}; is a quote left open?") from None
-            except (OSError, EOFError, zlib.error) as error:
-                raise InputError(f"{self.path}: damaged after line {reader.line_num}: {error}") from None
+        return self.split(itertools.chain.from_iterable(map(lines_of, self.pieces())))
 
-    def _batches(self, text: IO[str]) -> Iterator[list[str]]:
-        """Lines, many at a time, so that the limits cost nothing for each."""
-        size = 0
-        while chunk := text.read(_CHUNK):
-            rest = text.readline(MAX_LINE_LENGTH)
-            size += len(chunk) + len(rest)
-            if len(rest) == MAX_LINE_LENGTH or size > MAX_FILE_BYTES:
-                limits = f"{MAX_LINE_LENGTH:,} characters a line or {MAX_FILE_BYTES // 10**9} GB in all"
-                raise InputError(f"{self.path}: over the limit of {limits}")
-            # A logger that loses power leaves a run of NULs where its last line would have been.
-            yield io.StringIO((chunk + rest).replace("\0", ""), newline="").readlines()
+    def split(self, lines: Iterable[str], lines_before: int = 0) -> Iterator[Row]:
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        try:
+            for cells in reader:
+                yield lines_before + reader.line_num, cells
+        except csv.Error as error:
+            line = lines_before + reader.line_num
+            raise InputError(f"{self.path}: line {line}: {error}; is a quote left open?") from None
+
+    def pieces(self) -> Iterator[str]:
+        """The text, some whole lines at a time, so that the limits cost nothing for each."""
+        size = lines = 0
+        try:
+            with io.TextIOWrapper(self._open(), self._encoding, newline="") as text:
+                while piece := text.read(_CHUNK):
+                    rest = text.readline(MAX_LINE_LENGTH)
+                    size += len(piece) + len(rest)
+                    if len(rest) == MAX_LINE_LENGTH or size > MAX_FILE_BYTES:
+                        limits = f"{MAX_LINE_LENGTH:,} characters a line or {MAX_FILE_BYTES // 10**9} GB in all"
+                        raise InputError(f"{self.path}: over the limit of {limits}")
+                    # A logger that loses power leaves a run of NULs where its last line would have been.
+                    piece = (piece + rest).replace("\0", "")
+                    yield piece
+                    lines += piece.count("\n") or piece.count("\r")
+        except UnicodeError:
+            raise InputError(
+                f"{self.path}: after line {lines} the text is not {self._encoding}; give --encoding"
+            ) from None
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{self.path}: damaged after line {lines}: {error}") from None
+
+
+def lines_of(text: str) -> list[str]:
+    return io.StringIO(text, newline="").readlines()
+
+
+def has_content(row: Row) -> bool:
+    text = "".join(row[1]).strip()
+    return bool(text) and not text.startswith(_MARKUP)
 
 
 def _is_one_column_of_commas(lines: list[str]) -> bool:

@@ -7,23 +7,15 @@ from pathlib import Path
 
 from dripcore.errors import InputError
 from dripcore.tables import numbers
+from dripcore.tables.catches import CATCH, FILL_TIME, FLOW, Catch
 from dripcore.tables.columns import LATERAL
-from dripcore.tables.grid import MAX_SAMPLES, read_grid, sample_value
-from dripcore.tables.headers import Column
+from dripcore.tables.grid import MAX_SAMPLES, read_grid
+from dripcore.tables.headers import Column, words
 from dripcore.tables.options import TableOptions
-from dripcore.tables.table import Field, Table, cell
+from dripcore.tables.spellings import Spellings
+from dripcore.tables.table import Field, Table, cell, unit_of
+from dripcore.tables.understanding import Understanding
 
-_FLOW = Column(
-    "flow",
-    "flow rate, flowrate, emitter flow, discharge, emitter discharge, q, 流量, 滴头流量, 出流量, 灌水器流量",
-    ("flow",),
-)
-_CATCH = Column(
-    "catch",
-    "volume, depth, rate, value, amount, catch volume, catch depth, application rate, intensity, "
-    "水量, 水深, 体积, 喷灌强度",
-    ("volume", "length", "rate", "flow"),
-)
 _COLUMNS = (
     LATERAL,
     Column(
@@ -31,12 +23,26 @@ _COLUMNS = (
         "emitter no, emitter number, emitter id, dripper, position, can, no, number, "
         "滴头, 滴头编号, 滴头号, 滴头序号, 灌水器, 序号, 编号",
     ),
-    _FLOW,
-    _CATCH,
-    Column("x", "", ("length",)),
+    FLOW,
+    CATCH,
+    FILL_TIME,
+    Column(
+        "x",
+        "offset, distance from lane, distance from centreline, distance from centerline, distance from towpath",
+        ("length",),
+    ),
+    Column("side"),
+    Column("distance", "dist, 距离", ("length",)),
     Column("y", "", ("length",)),
-    Column("radius", "distance from pivot, r, 半径", ("length",)),
+    Column(
+        "radius",
+        "r, radial distance, pivot distance, distance to pivot, distance from pivot, distance from pivot point, "
+        "distance from centre, distance from center, distance to centre, distance to center, from pivot, "
+        "半径, 距中心距离, 距中心支轴距离",
+        ("length",),
+    ),
 )
+_LEFT = ("l", "left", "左")
 
 
 @dataclass
@@ -44,7 +50,8 @@ class Survey:
     """Each lateral's samples in order along it, NaN where one is missing.
 
     With `unit` "L/h" they are flows; otherwise they stand as typed, which suits every ratio.
-    `x`, `y` and `radius`, in m, follow the samples of a survey that has one group.
+    `x`, `y` and `radius`, in m, follow the samples of a survey that has one group. `distances` are those of cans
+    whose file does not say from what.
     """
 
     laterals: dict[str, list[float]]
@@ -53,14 +60,16 @@ class Survey:
     y: list[float] = field(default_factory=list)
     radius: list[float] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    distances: list[float] = field(default_factory=list)
+    understood: Understanding = field(default_factory=Understanding)
 
 
 def read_survey(path: Path, options: TableOptions) -> Survey:
     table = Table(path, _COLUMNS, options)
-    is_long = table.fields.keys() & {"flow", "catch"} and _is_long(table)
+    is_long = table.fields.keys() & {"flow", "catch", "duration"} and _is_long(table)
     survey = _read_long(table) if is_long else Survey(*read_grid(table))
     table.finish(sum(not math.isnan(value) for row in survey.laterals.values() for value in row))
-    survey.warnings = table.warnings
+    survey.warnings, survey.understood = table.warnings, table.understood
     return survey
 
 
@@ -68,48 +77,57 @@ def _is_long(table: Table) -> bool:
     """A title such as "Flow (L/h)" names a column too, but above a grid it stands alone over many numbers."""
     below = [cells for line, cells in table.sample if line > table.header_line][:3]
     labels = sum(bool(text.strip()) and not numbers.is_number(text) for text in table.header)
-    return labels > 1 or all(sum(map(numbers.is_number, cells)) <= 1 for cells in below)
+    if not table.fields.keys() & {"flow", "catch"} and not all(len(found) == 1 for found in table.fields.values()):
+        return False
+    names = len(table.fields) > 1 or table.fields.keys() & {"flow", "catch"}
+    return bool(labels > 1 and names) or all(sum(map(numbers.is_number, cells)) <= 1 for cells in below)
 
 
 def _read_long(table: Table) -> Survey:
-    values = table.field("flow") or table.require("catch")
-    lateral, emitter = table.field("lateral"), table.field("emitter")
-    in_lph = values.column.dimension_for(values.unit or "") == "flow"
-    survey = Survey({}, "L/h" if in_lph else values.unit)
-    if not values.column.dimension_for(values.unit or ""):
-        values = Field(values.column, values.index, values.header, None)
-        _check_cell_units(table, values)
-    as_typed = table.factor(values) if values.unit and not in_lph else 1.0
-    places = {name: found for name in ("x", "y", "radius") if (found := table.field(name))}
+    lateral, emitter, side = table.field("lateral"), table.field("emitter"), table.field("side")
+    catch = Catch(table)
+    places = _places(table, catch, emitter)
+    is_placed = bool(places.keys() - {"distances"})
+    survey = Survey({}, catch.unit)
     samples: dict[str, list[tuple[int | None, float, int]]] = {}
+    spellings = Spellings(table)
     name, previous_line = "1", table.header_line
     for line, cells in table.rows():
         with table.reading(line):
             if lateral and not cell(cells, lateral) and not samples:
                 raise InputError("the lateral's name is blank")
-            name = cell(cells, lateral) or name  # merged cells leave the name on its first row alone
-            value = sample_value(table.quantity(cells, values, unit_optional=True)) / as_typed
+            name = spellings.first(cell(cells, lateral) or name)  # merged cells leave the name on its first row alone
+            value = catch.read(cells)
             place = {key: table.quantity(cells, found) for key, found in places.items()}
             if None in place.values():
                 raise InputError("the can's position is blank")
             for key, distance in place.items():
-                getattr(survey, key).append(distance)
-            row = samples.setdefault("1" if places else name, [])
+                is_left = key in ("x", "distances") and cell(cells, side).casefold() in _LEFT
+                getattr(survey, key).append(-abs(distance or 0.0) if is_left else distance)
+            row = samples.setdefault("1" if is_placed else name, [])
             if len(table.header) == 1 and row:  # in a single column, an empty line is a missing sample
                 row += [(None, math.nan, line)] * (line - previous_line - 1)
             number = re.fullmatch(r"\D*(\d{1,7})(?:[.,]0+)?\D*", cell(cells, emitter))
             row.append((int(number[1]) if number and not places else None, value, line))
         previous_line = line
+    spellings.tell()
     survey.laterals = _in_order(table, samples)
+    table.understood.shape = "cans along a pivot" if survey.radius else "catch cans" if places else "a list of samples"
     return survey
 
 
-def _check_cell_units(table: Table, values: Field) -> None:
-    """With no unit in the header, a bare number cannot be compared with one that has a unit beside it."""
-    texts = [cell(cells, values) for line, cells in table.sample if line > table.header_line]
-    if any(map(numbers.is_number, texts)) and any(re.fullmatch(r"[\d.,]+\s*[a-df-zA-DF-Z].*", text) for text in texts):
-        name = values.column.name
-        raise InputError(f'{table.path}: only some cells of "{values.header}" have a unit; give --unit {name}=UNIT')
+def _places(table: Table, catch: Catch, emitter: Field | None) -> dict[str, Field]:
+    """The columns that say where each can stood, by their names in a Survey."""
+    places = {name: found for name in ("x", "y", "radius") if (found := table.field(name))}
+    distance = next(iter(table.fields.get("distance", [])), None)
+    is_emitter = emitter and words(emitter.header)[:1] not in (["can"], ["no"], ["number"], ["position"])
+    if places or not distance or not unit_of(distance) or is_emitter or catch.is_flow or "lateral" in table.fields:
+        return places
+    titles = " ".join(text for line, cells in table.sample if line < table.header_line for text in cells)
+    if "pivot" in words(titles):
+        distance.meaning = "from the pivot that the title names"
+        return {"radius": table.use(distance)}
+    return {"distances": table.use(distance)}
 
 
 def _in_order(table: Table, samples: dict[str, list[tuple[int | None, float, int]]]) -> dict[str, list[float]]:

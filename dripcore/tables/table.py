@@ -1,149 +1,140 @@
-"""A table whose header has been found: typed cells, and a record of the rows that were bad."""
+"""A table whose header has been found: typed cells, and a record of what was read and what was not."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
 
 from dripcore import units
 from dripcore.errors import InputError, suggestion
 from dripcore.tables import numbers
-from dripcore.tables.dates import TimeParser, parse_zone, zone_in_header
-from dripcore.tables.headers import Column, HeaderMatcher, readings_of, words
+from dripcore.tables.dates import EARLIEST, TimeParser
+from dripcore.tables.headers import Column, clock_form, is_pulses, readings_of, scale_of, words
+from dripcore.tables.headers import Field as Field
+from dripcore.tables.heading import Match, find_heading, is_called, position_of
 from dripcore.tables.options import TableOptions
-from dripcore.tables.source import Row, Source
+from dripcore.tables.source import Row, Source, has_content
+from dripcore.tables.understanding import ColumnUse, Understanding, counted, some_of
+from dripcore.tables.zones import parse_zone, zone_in_header
 
 MAX_ROWS_IN_MEMORY = 5_000_000
-_HEADER_SEARCH_ROWS = 100
-_SAMPLE_ROWS = 2000
+SUMMARY_WORDS = frozenset("total totals sum mean average avg subtotal 合计 总计 小计 平均 平均值".split())  # noqa: SIM905
 _MOST_REPORTED = 20
-_SUMMARY_WORDS = {
-    "total",
-    "totals",
-    "sum",
-    "mean",
-    "average",
-    "avg",
-    "subtotal",
-    "合计",
-    "总计",
-    "小计",
-    "平均",
-    "平均值",
-}
-
-
-@dataclass
-class Field:
-    """A wanted column, found in the file."""
-
-    column: Column
-    index: int
-    header: str
-    unit: str | None
 
 
 class Table:
-    def __init__(self, path: Path, columns: Sequence[Column], options: TableOptions, names: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        path: Path,
+        columns: Sequence[Column],
+        options: TableOptions,
+        names: Iterable[str] = (),
+        *,
+        source: Source | None = None,
+        also: Match | None = None,
+        understood: Understanding | None = None,
+    ) -> None:
         """`names` are words that the file probably holds; they help to tell its code page."""
         self.path, self.options = path, options
         spellings = (spelling for column in columns for spelling in column.spellings())
-        self._source = Source(path, options, itertools.chain(names, spellings))
-        self.warnings = self._source.warnings
-        self._bad_rows: list[str] = []
-        self._bad_count = 0
-        self.sample = list(itertools.islice(filter(_has_content, self._source), _SAMPLE_ROWS))
-        if not self.sample:
-            raise InputError(f"{path}: the file is empty")
-        self.header: list[str] = []
-        self.header_line = self._last_heading_line = 0
+        self.source = source or Source(path, options, itertools.chain(names, spellings))
+        self.sample, self.warnings = self.source.sample, self.source.warnings
+        self.understood = understood or Understanding()
+        self._used: dict[tuple[str, int], Field] = {}
+        self._explained: set[int] = set()
+        self._bad_rows: list[tuple[int, str]] = []
+        self._bad_count = self._summary_count = self._row_count = 0
+        try:
+            heading = find_heading(self.sample, columns, options, also)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        self.header, self.header_line, self.last_heading_line = heading.cells, heading.line, heading.last_line
         self.fields: dict[str, list[Field]] = {}
-        self._find_header(columns)
+        for field in heading.fields:
+            self.fields.setdefault(field.column.name, []).append(field)
         self._apply_options(columns)
         self.marks = self._decimal_marks()
-
-    def _find_header(self, columns: Sequence[Column]) -> None:
-        """The header is the row that names the most columns, so titles above it do no harm."""
-        by_name = {column.name: column for column in columns}
-        for name in self.options.columns.keys() - by_name.keys():
-            raise InputError(f'--column: no column "{name}" is read here{suggestion(name, by_name)}')
-        mapped = {" ".join(words(header)): by_name[name] for name, header in self.options.columns.items()}
-        matcher = HeaderMatcher(column for column in columns if column.name not in self.options.columns)
-        for line, cells in self.sample[:_HEADER_SEARCH_ROWS]:
-            fields: dict[str, list[Field]] = {}
-            for index, cell in enumerate(cells):
-                if found := _mapped(cell, mapped) or matcher.match(cell):
-                    fields.setdefault(found[0].name, []).append(Field(found[0], index, cell.strip(), found[1]))
-            if len(fields) > len(self.fields):
-                self.fields, self.header = fields, cells
-                self.header_line = self._last_heading_line = line
-        self._read_unit_rows()
-
-    def _read_unit_rows(self) -> None:
-        below = [row for row in self.sample if row[0] > self.header_line][:2]
-        if not self.fields or not below:
-            return
-        found = [(field, cell(below[0][1], field).strip("()[]（） ")) for field in self._all_fields()]
-        is_toa5 = self.sample[0][1][0] == "TOA5"
-        states_a_unit = any(unit and field.column.dimension_for(unit) for field, unit in found)
-        if len(found) > 1 and all(unit == "-" for _, unit in found):
-            self._last_heading_line = below[0][0]
-        elif is_toa5 or (states_a_unit and not any(map(numbers.is_number, below[0][1]))):
-            self._last_heading_line = below[-1 if is_toa5 else 0][0]  # TOA5 adds a row of "Smp" and "Avg"
-            for field, unit in found:
-                field.unit = field.unit if field.column.dimension_for(field.unit or "") else unit or field.unit
 
     def _all_fields(self) -> Iterator[Field]:
         return itertools.chain.from_iterable(self.fields.values())
 
     def _apply_options(self, columns: Sequence[Column]) -> None:
-        for name, header in self.options.columns.items():
-            if name not in self.fields:
-                known = [cell for _, cells in self.sample[:5] for cell in cells]
-                raise InputError(f'{self.path}: no column "{header}"{suggestion(header, known)}')
+        known = [cell for _, cells in self.sample[:5] for cell in cells] + self.header
+        absent = [header for name, header in self.options.columns.items() if name not in self.fields]
+        for text in self.options.skip_columns:
+            if position_of(text, self.sample) is None and not any(is_called(cell, text) for cell in known):
+                absent.append(text)
+        for header in absent:
+            raise InputError(f'{self.path}: no column "{header}"{suggestion(header, known)}')
         roles = {column.name.rpartition(".")[2] for column in columns} | {column.name for column in columns}
         for name in self.options.units.keys() - roles:
             raise InputError(f'--unit: no column "{name}" is read here{suggestion(name, roles)}')
         for field in self._all_fields():
-            name, given = field.column.name, self.options.units
-            field.unit = given.get(name) or given.get(name.rpartition(".")[2]) or field.unit
+            field.unit = given_unit(self.options, field.column.name) or field.unit
 
     def _decimal_marks(self) -> set[str]:
         if self.options.decimal:
             return {"." if self.options.decimal == "point" else ","}
         text_columns = {field.index for field in self._all_fields() if not field.column.dimensions}
-        rows = (cells for line, cells in self.sample if line > self._last_heading_line)
+        rows = (cells for line, cells in self.sample if line > self.last_heading_line)
         return numbers.decimal_marks(
-            cell for cells in rows for index, cell in enumerate(cells[:50]) if index not in text_columns
+            {cell for cells in rows for index, cell in enumerate(cells[:50]) if index not in text_columns}
         )
 
     def field(self, name: str) -> Field | None:
+        """The column of this name, which from now on counts as read."""
         found = self.fields.get(name, [])
         exact = [field for field in found if any(parts == words(name) for parts, _ in readings_of(field.header))]
         if len(found) > 1 and len(exact) != 1:
-            headers = " and ".join(f'"{field.header}"' for field in found)
-            raise InputError(f"{self.path}: {headers} could each be {name}; choose with --column {name}=HEADER")
-        return next(iter(exact or found), None)
+            headers = " and ".join(f'"{field.header}" (#{field.index + 1})' for field in found[:5])
+            raise InputError(
+                f"{self.path}: {headers} could each be {name}; "
+                f"choose with --column {name}=HEADER or --column {name}=#{found[0].index + 1}"
+            )
+        return self.use((exact or found)[0]) if found else None
 
     def require(self, name: str) -> Field:
         if field := self.field(name):
             return field
-        headers = ", ".join(cell.strip() for cell in (self.header or self.sample[0][1])[:15])
+        headers = ", ".join(cell.strip() for cell in (self.header if self.header_line else self.sample[0][1])[:15])
         raise InputError(
             f'{self.path}: line {self.header_line or self.sample[0][0]}: no "{name}" column among: '
-            f"{headers[:300]}; name it with --column {name}=HEADER"
+            f"{headers[:300]}; name it with --column {name}=HEADER, or by its place with --column {name}=#N"
         )
+
+    def use(self, field: Field) -> Field:
+        self._used[field.column.name, field.index] = field
+        return field
+
+    def leave_out(self, field: Field, why: str) -> None:
+        """A column that has a wanted name, and is something else."""
+        self._used.pop((field.column.name, field.index), None)
+        self.fields[field.column.name].remove(field)
+        if not self.fields[field.column.name]:
+            del self.fields[field.column.name]
+        self._explained.add(field.index)
+        self.understood.left_out.append(f'column "{field.header}", {why}')
+
+    def unread_headers(self) -> list[str]:
+        read = {field.index for field in self._used.values()} | self._explained
+        return [text.strip() for index, text in enumerate(self.header) if text.strip() and index not in read]
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(f"{self.path}: {text}")
 
     def restart_below(self, line: int) -> None:
         """For a grid, whose rows start below `line` and have no header to fit."""
-        self.header, self.fields, self._last_heading_line = [], {}, line
+        self.header, self.fields, self._used, self.last_heading_line = [], {}, {}, line
         self.marks = self._decimal_marks()
+
+    def sample_rows(self) -> list[list[str]]:
+        """The first rows below the header."""
+        return [cells for line, cells in self.sample if line > self.last_heading_line]
 
     def raw_rows(self) -> Iterator[Row]:
         """Every row below the header, empty ones too."""
-        return itertools.dropwhile(lambda row: row[0] <= self._last_heading_line, self._source)
+        return itertools.dropwhile(lambda row: row[0] <= self.last_heading_line, self.source)
 
     def rows(self, names: Iterable[str] = ()) -> Iterator[Row]:
         """The data rows, for a reader that holds them all. A row labelled by one of `names` is never a total."""
@@ -152,15 +143,18 @@ class Table:
             if count > MAX_ROWS_IN_MEMORY:
                 raise InputError(f"{self.path}: over the limit of {MAX_ROWS_IN_MEMORY:,} rows")
             if self.is_data(row, own):
+                self._row_count += 1
                 yield row
 
     def is_data(self, row: Row, own_names: set[str]) -> bool:
         line, cells = row
-        if not _has_content(row) or cells == self.header:
+        if not has_content(row) or cells == self.header:
             return False
         label = next(cell for cell in cells if cell.strip()).strip().casefold().rstrip(":：")
-        if (label in _SUMMARY_WORDS or label.startswith("# ")) and label not in own_names:
-            self.warnings.append(f'{self.path}: line {line}: left out "{label}", which is no reading')
+        if (label in SUMMARY_WORDS or label.startswith("# ")) and label not in own_names:
+            self._summary_count += 1
+            if self._summary_count <= _MOST_REPORTED:
+                self.warn(f'line {line}: left out "{label}", which is no reading')
             return False
         if self.header and len(cells) > len(self.header) and "".join(cells[len(self.header) :]).strip():
             self.reject(line, "more cells than the header has; is a comma used as a decimal mark?")
@@ -178,9 +172,12 @@ class Table:
 
     def quantity(self, cells: list[str], field: Field, unit_optional: bool = False) -> float | None:
         """A cell in the inside unit, or None if it is blank."""
-        text = cell(cells, field)
+        return self.parse(cell(cells, field), field, unit_optional)
+
+    def parse(self, text: str, field: Field, unit_optional: bool = False) -> float | None:
         try:
-            if "time" in field.column.dimensions and (seconds := numbers.parse_stopwatch(text, field.unit)):
+            is_time = "time" in field.column.dimensions
+            if is_time and (seconds := numbers.parse_stopwatch(text, field.unit)) is not None:
                 return seconds
             parsed = numbers.parse_number(text, self.marks)
             if parsed is None:
@@ -189,29 +186,40 @@ class Table:
             if own_unit:
                 dimension = field.column.dimension_for(own_unit) or field.column.dimensions[0]
                 return units.to_inside(value, own_unit, dimension)
+            if clock_form(field.unit):
+                raise InputError(f'"{text}" is not of the form {field.unit}')
         except InputError as error:
-            raise type(error)(f"{field.header}: {error}") from None
+            raise type(error)(f"{label_of(field)}: {error}") from None
         return value if unit_optional and not field.unit else value * self.factor(field)
 
     def factor(self, field: Field) -> float:
         """From the column's unit to the inside one."""
         name, wanted = field.column.name, field.column.dimensions[0]
         dimension = field.column.dimension_for(field.unit or "")
-        if field.unit is None or dimension is None:
-            cause = f'has "{field.unit}", which is no unit of {wanted}' if field.unit else "has no unit"
+        if field.unit is not None and dimension is not None:
+            scale, unit = scale_of(field.unit)
+            return scale * units.conversion(unit, dimension).factor
+        if wanted == "volume" and any(map(is_pulses, [field.unit or "", *words(field.header)])):
             raise numbers.AmbiguityError(
-                f'column "{field.header}" {cause}; write it as "{name} ({units.INSIDE_UNIT[wanted]})" '
-                f"or give --unit {name}=UNIT"
+                f'column "{label_of(field)}" counts pulses; say what one is worth, as in --unit "{name}=0.1 L"'
             )
-        return units.conversion(field.unit, dimension).factor
+        cause = f'has "{field.unit}", which is no unit of {wanted}' if field.unit else "has no unit"
+        raise numbers.AmbiguityError(
+            f'column "{label_of(field)}" {cause}; write it as "{name} ({units.INSIDE_UNIT[wanted]})" '
+            f"or give --unit {name}=UNIT"
+        )
 
-    def time_parser(self, field: Field, site_zone: tzinfo) -> TimeParser:
+    def time_parser(self, field: Field, site_zone: tzinfo, earliest: float = EARLIEST) -> TimeParser:
         given = parse_zone(self.options.timezone) if self.options.timezone else None
         dates = self.field("date") or field
+        with self.reading(self.header_line):
+            given = given or zone_in_header(f"{field.header} {field.unit or ''}", site_zone)
+        self.understood.zone = site_zone
         return TimeParser(
-            given or zone_in_header(f"{field.header} {field.unit or ''}") or site_zone,
+            given or site_zone,
             self.options.date_order,
             lambda: (cell(cells, dates) for _, cells in self.raw_rows()),
+            earliest,
         )
 
     @contextmanager
@@ -219,20 +227,25 @@ class Table:
         """A mistake inside makes this line a bad row, and reading goes on."""
         try:
             yield
-        except numbers.AmbiguityError as error:
-            place = f"{self.path}: line {line}: "
-            raise numbers.AmbiguityError(place + str(error).removeprefix(place)) from None
         except InputError as error:
+            self.mistake(line, error)
+
+    def mistake(self, line: int, error: InputError) -> None:
+        if not isinstance(error, numbers.AmbiguityError):
             self.reject(line, str(error))
+            return
+        place = f"{self.path}: line {line}: "
+        raise numbers.AmbiguityError(place + str(error).removeprefix(place)) from None
 
     def reject(self, line: int, cause: str) -> None:
+        """The earliest lines are reported, in whatever order they were found."""
         self._bad_count += 1
-        if self._bad_count <= _MOST_REPORTED:
-            self._bad_rows.append(f"{self.path}: line {line}: {cause[:300]}")
+        if len(self._bad_rows) < _MOST_REPORTED or line < self._bad_rows[-1][0]:
+            self._bad_rows = sorted([*self._bad_rows, (line, cause[:300])], key=lambda bad: bad[0])[:_MOST_REPORTED]
 
     def finish(self, good_rows: int, tolerant: bool = False) -> None:
         """Report the bad rows: as an error, or as warnings if that is allowed and other rows were good."""
-        report = self._bad_rows.copy()
+        report = [f"{self.path}: line {line}: {cause}" for line, cause in self._bad_rows]
         if self._bad_count > len(report):
             report.append(f"{self.path}: and {self._bad_count - len(report):,} more bad rows")
         if report and not (good_rows and (tolerant or self.options.skip_bad_rows)):
@@ -241,23 +254,36 @@ class Table:
         if not good_rows:
             raise InputError(f"{self.path}: no data rows below the header")
         self.warnings += report
+        self._describe(good_rows if tolerant else max(0, self._row_count - self._bad_count))
+
+    def _describe(self, rows: int) -> None:
+        understood = self.understood
+        understood.rows = rows
+        understood.columns += [
+            ColumnUse(field.column.name, field.header, field.index + 1, unit_of(field), field.meaning)
+            for field in sorted(self._used.values(), key=lambda field: field.index)
+        ]
+        if self.marks == {","}:
+            understood.note("a comma is the decimal mark")
+        if unread := [f'"{header}"' for header in self.unread_headers()]:
+            understood.left_out.append(f"column{'s' * (len(unread) > 1)} {some_of(unread)}")
+        for count, what in ((self._summary_count, "total or comment"), (self._bad_count, "bad row or cell")):
+            if count:
+                understood.left_out.append(counted(count, what).replace(" or ", "s or " if count > 1 else " or "))
 
 
 def cell(cells: list[str], field: Field | None) -> str:
     return cells[field.index].strip() if field and field.index < len(cells) else ""
 
 
-def _has_content(row: Row) -> bool:
-    text = "".join(row[1]).strip()
-    return bool(text) and not text.startswith(("```", "sep="))
+def label_of(field: Field) -> str:
+    return field.header or f"#{field.index + 1}"
 
 
-def _mapped(header: str, mapped: dict[str, Column]) -> tuple[Column, str | None] | None:
-    """A header that the user named, with or without its unit."""
-    if not mapped:
-        return None
-    readings = list(readings_of(header))
-    for key in (" ".join(words(header)), *(" ".join(parts) for parts, _ in readings)):
-        if key in mapped:
-            return mapped[key], next((unit for _, unit in readings if unit), None)
-    return None
+def unit_of(field: Field) -> str | None:
+    return units.usual_spelling(field.unit) if field.unit and field.column.dimension_for(field.unit) else None
+
+
+def given_unit(options: TableOptions, name: str) -> str | None:
+    """`--unit head=kPa` serves "north.head" too."""
+    return options.units.get(name) or options.units.get(name.rpartition(".")[2])

@@ -1,71 +1,83 @@
-"""Spreadsheet files, as rows of text that the CSV path can read."""
+"""Spreadsheet files, turned into CSV text.
 
+A worksheet is loaded as one rectangle, and a workbook can ask for any amount of memory in a few bytes: by a far
+cell, a repeated row, or one long text shared by many cells. The library aborts when it cannot have it. So it runs in
+a child process, whose memory and time are limited in proportion to the file.
+"""
+
+import json
 import re
+import subprocess
+import sys
 import zipfile
-from datetime import date, time, timedelta
+import zlib
 from pathlib import Path
+from typing import Any
 
 from dripcore.errors import InputError, suggestion
 
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_CELLS = 20_000_000
+_BASE_MEMORY_BYTES = 400_000_000
+_MEMORY_PER_BYTE = 20
+_BASE_SECONDS = 30
+_BYTES_PER_SECOND = 200_000
+_CELL_PLACE = re.compile(rb"""<(?:\w+:)?c\s[^<>]{0,80}?\br=["']([A-Z]{1,3})(\d{1,10})["']""")
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
 
 
 def is_workbook(start: bytes) -> bool:
     return start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_rows(path: Path, wanted: str | None, warnings: list[str]) -> list[tuple[int, list[str]]]:
-    """The wanted worksheet, or else the first that has anything in it."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
+def as_csv(path: Path, wanted: str | None, warnings: list[str]) -> bytes:
+    """The wanted worksheet, or else the first that has anything in it, with a line for each row."""
+    size = _unpacked_size(path)
+    memory, seconds = _BASE_MEMORY_BYTES + _MEMORY_PER_BYTE * size, _BASE_SECONDS + size // _BYTES_PER_SECOND
+    request = {"path": str(path), "wanted": wanted, "memory": memory, "cells": MAX_CELLS, "search": sys.path}
+    command = [sys.executable, "-P", str(Path(__file__).with_name("workbook_child.py"))]
     try:
-        _check_size(path)
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        if wanted is not None and wanted not in book.sheet_names:
-            raise InputError(f'{path}: no worksheet "{wanted}"{suggestion(wanted, book.sheet_names)}')
-        sheets = [book.get_sheet_by_name(name) for name in ([wanted] if wanted else book.sheet_names)]
-        filled = [sheet for sheet in sheets if sheet.height]
-        rows = filled[0].to_python(skip_empty_area=False) if filled else []
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path}: cannot be opened as a workbook: {error}") from None
-    if len(filled) > 1:
-        warnings.append(f'{path}: read worksheet "{filled[0].name}"; choose another with --worksheet')
-    return [(number, [_text(cell) for cell in row]) for number, row in enumerate(rows, 1)]
+        done = subprocess.run(command, input=json.dumps(request).encode(), capture_output=True, timeout=seconds)
+    except subprocess.TimeoutExpired:
+        raise InputError(f"{path}: the workbook did not open in {seconds} s; save the table as CSV") from None
+    first_line, _, text = done.stdout.partition(b"\n")
+    report: dict[str, Any] = json.loads(first_line) if done.returncode == 0 else {"too_large": True}
+    if report.get("too_large") or "limit" in report.get("error", ""):
+        cause = _far_cell(path) or f"the workbook is damaged, or would take over {memory // 10**6} MB to open"
+        raise InputError(f"{path}: {cause}; clear what lies outside the table, or save the table as CSV")
+    if "error" in report:
+        raise InputError(f"{path}: cannot be opened as a workbook: {report['error']}")
+    if "sheets" in report:
+        raise InputError(f'{path}: no worksheet "{wanted}"{suggestion(wanted or "", report["sheets"])}')
+    if report["has_others"]:
+        warnings.append(f'{path}: read worksheet "{report["name"]}"; choose another with --worksheet')
+    return text
 
 
-def _check_size(path: Path) -> None:
+def _unpacked_size(path: Path) -> int:
     size = path.stat().st_size
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-            for name in archive.namelist():
-                if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                    with archive.open(name) as sheet:
-                        _check_extent(path, sheet.read(4096))
+    try:
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                size = sum(member.file_size for member in archive.infolist())
+    except _ZIP_ERRORS as error:
+        raise InputError(f"{path}: cannot be opened as a workbook: {error}") from None
     if size > MAX_UNPACKED_BYTES:
         raise InputError(f"{path}: over the limit of {MAX_UNPACKED_BYTES // 10**6} MB unpacked; save it as CSV")
+    return size
 
 
-def _check_extent(path: Path, start: bytes) -> None:
-    """A worksheet is loaded as one rectangle, so a single far cell could take all the memory."""
-    if match := re.search(rb'<dimension ref="(?:\w+:)?([A-Z]{1,3})(\d+)"', start):
-        columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(match[1])))
-        if columns * int(match[2]) > MAX_CELLS:
-            corner = (match[1] + match[2]).decode()
-            raise InputError(f"{path}: a worksheet reaches to {corner}, over the limit of {MAX_CELLS:,} cells")
-
-
-def _text(cell: object) -> str:
-    match cell:
-        case float() if cell.is_integer():
-            return str(int(cell))
-        case float():
-            # An exponent marks the point as a decimal one, whatever text cells nearby use.
-            return f"{cell!r}e0" if f"{cell!r}"[-4:-3] == "." else repr(cell)
-        case date() | time():
-            return cell.isoformat()
-        case timedelta():
-            return f"{cell.total_seconds()} s"
-    return str(cell)
+def _far_cell(path: Path) -> str | None:
+    """Where to look, if the start of an xlsx worksheet shows a cell that makes it too large."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            name, cells = "", 0
+            for member in [name for name in archive.namelist() if "worksheets/" in name][:10]:
+                with archive.open(member) as sheet:
+                    for letters, row in _CELL_PLACE.findall(sheet.read(4_000_000)):
+                        column = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+                        if column * int(row) > cells:
+                            name, cells = (letters + row).decode(), column * int(row)
+    except _ZIP_ERRORS:
+        return None
+    return f"a worksheet reaches to {name}, which is too far to open" if cells > MAX_CELLS / 4 else None

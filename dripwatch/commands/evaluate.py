@@ -4,8 +4,9 @@ from typing import Annotated
 import typer
 
 from dripcore.tables.options import TableOptions
+from dripcore.tables.understanding import Understanding
 from dripwatch.console import JsonOption, SiteArgument, new_app, number, print_json, print_table, warn
-from dripwatch.table_options import with_table_options
+from dripwatch.table_options import tell, with_table_options
 
 app = new_app()
 
@@ -25,9 +26,10 @@ def evaluate(
     from dripcore.site import load_site
     from dripcore.tables.sheet import read_sheet
 
-    site = load_site(site_file)
-    runs, warnings = read_sheet(sheet, site, options)
+    site, understood = load_site(site_file), Understanding()
+    runs, warnings = read_sheet(sheet, site, options, understood)
     tests = field_test.evaluate(site, runs)
+    told = tell(understood)
     warn(*warnings)
     if store:
         from analytics.store.records import Records
@@ -35,16 +37,17 @@ def evaluate(
         with Records(site, create=True) as records:
             records.add_field_tests(tests)
     if as_json:
-        print_json({"measurements": to_json(tests, site.tzinfo), "warnings": warnings})
+        print_json({"measurements": to_json(tests, site.tzinfo), "warnings": warnings} | told)
         return
+    display, unit = site.display, site.display.unit("flow")
     print_table(
-        ["lateral", "runs", "flow L/h", "theoretical L/h", "reduction %", "verdict"],
+        ["lateral", "runs", f"flow {unit}", f"theoretical {unit}", "reduction %", "verdict"],
         (
             [
                 test.lateral,
                 str(test.runs),
-                number(test.flow_lph),
-                number(test.theoretical_lph),
+                display.number(test.flow_lph, "flow"),
+                display.number(test.theoretical_lph, "flow"),
                 number(test.reduction_pct, 2),
                 test.verdict or "-",
             ]

@@ -9,7 +9,7 @@ from dripcore.tables.options import TableOptions
 from dripcore.units import parse_quantity
 from dripwatch import console
 from dripwatch.console import JsonOption, PlotOption, number, quantity, within
-from dripwatch.table_options import with_table_options
+from dripwatch.table_options import tell, with_table_options
 
 if TYPE_CHECKING:
     from analytics.results import SurveyResult
@@ -37,7 +37,7 @@ def uniformity(
     ] = "round",
     per_plant: Annotated[float, typer.Option(help="Emitters for each plant, for EU.")] = 1,
     eu_basis: Annotated[Literal["low-quarter", "minimum"], typer.Option(help="EU's low flow.")] = "low-quarter",
-    overlap: Annotated[str | None, typer.Option(help='Overlap a single-lateral test, as in "40 ft".')] = None,
+    overlap: Annotated[str | None, typer.Option(help='Overlap at a lateral or lane spacing: "40 ft".')] = None,
     y_min: Annotated[str | None, typer.Option(help="Leave out cans with a smaller y.")] = None,
     y_max: Annotated[str | None, typer.Option(help="Leave out cans with a larger y.")] = None,
     store: Annotated[Path | None, typer.Option(metavar="SITE", help="Keep the survey with this site.")] = None,
@@ -66,6 +66,7 @@ def uniformity(
     if zone and not store:
         raise InputError("--zone goes with --store SITE")
     survey = read_survey(file, options)
+    told = tell(survey.understood)
     result, grid = analyse(survey, settings), sample_grid(survey, settings)
     console.warn(*result.warnings)
     if plot:
@@ -76,7 +77,7 @@ def uniformity(
         with console.open_records(store, create=True) as records:
             records.add_survey(zone, survey, result)
     if as_json:
-        console.print_json(msgspec.to_builtins(result))
+        console.print_json(msgspec.to_builtins(result) | told)
         return
     _print_figures(result)
     if settings.design_flow and result.overall.clogged and max(grid.shape) <= _LARGEST_TEXT_MAP:
@@ -97,6 +98,6 @@ def _print_figures(result: "SurveyResult") -> None:
     )
     if result.overall.cu_heermann_hein is not None:
         print(f"Heermann-Hein Cu, weighted by radius: {result.overall.cu_heermann_hein:.3f}")
-    print(f"Cu {_VERDICTS[result.overall.verdict]}.")
+    print(f"{'Cu' if result.overall.cu_heermann_hein is None else 'It'} {_VERDICTS[result.overall.verdict]}.")
     if result.overall.ru is None or result.overall.eu is None:
         print("For emitters, --design-flow gives Ru and UR, and --cv gives EU.")
