@@ -107,7 +107,7 @@ class Farm:
             valve = float(zone.told_open(elapsed))
         return ZoneSample(time, lateral, *shown, valve)
 
-    def rate(self, lateral: str, time: float) -> float:
+    def meter_rate(self, lateral: str, time: float) -> float:
         """What its meter would show if it gave L/h."""
         elapsed = self._reach(lateral, time)
         return self._sensors[lateral].rate(elapsed)

@@ -120,7 +120,7 @@ class Simulator:
                 if value is None:
                     return None
                 if use[1] == "meter" and point.meter_kind == "rate":
-                    value = self.farm.rate(use[0], now)
+                    value = self.farm.meter_rate(use[0], now)
             elif point.dimension == "flow" and samples:
                 value = self.farm.truth(next(iter(samples)), now).flow
             elif point.dimension == "volume":

@@ -1,10 +1,12 @@
 import re
 import subprocess
+import zlib
 
 import pytest
 
 from dripcore.errors import SiteError
-from simulators import Farm, Simulator, parse_scenario
+from dripcore.site import load_site
+from simulators import Farm, Simulator, load_scenario, parse_scenario
 from tests.support.farms import CONFIG, DAILY, DAY, fault, make_site, season, write_site
 from tests.support.processes import dripwatch, dripwatch_json, need, running, wait_for
 
@@ -52,6 +54,18 @@ def test_the_pipe_fills_and_drains():
 def test_a_seed_repeats_its_season():
     one, same, other = (season(make_site(), days=1, interval=60, top=f"seed = {seed}")[1] for seed in (1, 1, 2))
     assert one == same != other
+
+
+def test_a_released_scenario_still_gives_the_samples_that_it_gave():
+    farm = Farm(load_site(CONFIG / "simulated/site.toml"), load_scenario(CONFIG / "simulated/season.toml"))
+    samples = [tuple(sample) for sample in farm.samples(7 * DAY, 300, skip_rest=True)]
+    assert zlib.crc32(repr(samples).encode()) == 2008495895
+
+
+def test_a_period_that_no_float_holds_exactly_keeps_every_irrigation():
+    farm = Farm(make_site(), parse_scenario(CALM + 'irrigations = [{ at = "1.37 h", every = "0.043 d" }]'), start=0.0)
+    one = farm.truth("A", 1.37 * 3600 + 0.043 * DAY).volume
+    assert farm.truth("A", 1.37 * 3600 + 30 * 0.043 * DAY).volume == pytest.approx(30 * one, rel=1e-4)
 
 
 def test_a_scenario_must_fit_its_site():
