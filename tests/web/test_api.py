@@ -101,13 +101,7 @@ def test_a_change_that_fails_a_guard_changes_nothing(client, request_keys, statu
     assert client.get("/api/v1/laterals/A").json()["baseline"]
 
 
-def test_a_bad_upload_or_field_test_is_told_why(client):
-    reply = client.post(
-        "/api/v1/surveys?zone=main",
-        content=b"flow\n1\nabc\n",
-        headers={"Content-Type": "application/octet-stream"},
-    )
-    assert (reply.status_code, reply.json()["detail"][:7]) == (400, "line 3:")
+def test_a_bad_field_test_is_told_why(client):
     reply = client.post(
         "/api/v1/field-tests",
         json={"lateral": "A", "head": "10", "tail": "9 m", "volume": "2 L", "durations_s": [20]},

@@ -2,7 +2,6 @@
 
 import re
 import time
-from contextlib import contextmanager
 from urllib.parse import quote
 
 import pytest
@@ -13,6 +12,7 @@ from dripwatch.web.server import WebServer
 from tests.support.farms import CONFIG, DAY, make_site
 from tests.support.processes import free_port, need, running, wait_for
 from tests.web.made_up import MARKUP, fill_with_everything, make_farm, show_worker_alive, sound_statuses, store
+from tests.web.serving import fits, visiting
 
 PHONE, DESKTOP = 360, 1280
 METRIC = re.compile(r"\d\s(m|m³|m3|mm|L|ha)\b|\((m|L|m³|mm)\b")
@@ -27,6 +27,7 @@ PAGES = {  # and the last thing that each draws
     "test": "form",
     "system": ".figures",
 }
+TWO_FLOWS = b"lateral,emitter,flow (L/h),flow (gph)\nA,1,1.0,0.3\nA,2,1.1,0.2\n"
 expect.set_options(timeout=30_000)
 
 
@@ -35,27 +36,6 @@ def browser():
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=need("chromium"), args=quiet)
-
-
-@contextmanager
-def visiting(browser, url, width, route=""):
-    """Fails on any script error or outside request."""
-    page, wrongs = browser.new_page(viewport={"width": width, "height": 800}), []
-    page.set_default_timeout(60_000)
-    page.on(
-        "console", lambda said: said.type == "error" and "status of 400" not in said.text and wrongs.append(said.text)
-    )
-    page.on("pageerror", wrongs.append)
-    page.on("request", lambda request: request.url.startswith((url, "data:")) or wrongs.append(request.url))
-    page.goto(f"{url}#/{route}")
-    yield page
-    found = wrongs.copy()
-    page.close()
-    assert found == []
-
-
-def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
 def go(page, route):
@@ -156,6 +136,14 @@ def test_a_field_test_and_a_survey(browser, farm):
         expect(page.get_by_text("Stored.")).to_be_visible()
         (stored,) = page.request.get(f"{farm}api/v1/field-tests").json()
         assert (stored["runs"], stored["reduction_pct"]) == (3, pytest.approx(22.1, abs=0.1))
+        two_flows = {"name": "two.csv", "mimeType": "text/csv", "buffer": TWO_FLOWS}
+        page.get_by_label("File", exact=True).set_input_files(two_flows)
+        page.get_by_role("button", name="Upload").click()
+        expect(page.get_by_role("alert")).to_contain_text("--column flow=")
+        page.get_by_label("--column").fill("flow=#4")
+        page.get_by_role("button", name="Upload").click()
+        expect(page.locator(".understood")).to_contain_text('flow = "flow (gph)"')
+        page.get_by_label("--column").clear()
         page.get_by_label("File", exact=True).set_input_files(CONFIG / "methods/niu-2015-emitters.csv")
         page.get_by_label("Design flow").fill("1.11")
         page.get_by_role("button", name="Upload").click()

@@ -1,7 +1,7 @@
 import { html, useEffect, useRef, useState } from "../vendor/htm-preact.min.js";
 import { post, query, useLive } from "../data.js";
-import { day, number, share, t, unit } from "../format.js";
-import { Badge, Figures, useAction } from "../parts.js";
+import { day, number, share, t, typed, unit } from "../format.js";
+import { Badge, Figures, NumberField, useAction } from "../parts.js";
 import { Terms } from "../terms.js";
 
 const CLOGGED_BELOW = 0.75;
@@ -48,35 +48,71 @@ function SurveyMap({ survey }) {
     <${Terms} items=${[["cu", overall.cu], ["du", overall.du_low_quarter], ["ru", overall.ru], ["ur", overall.ur]].map(([key, value]) => [key, number(value, 3)])} />`;
 }
 
+// A refusal names the command line's option that would settle it, so each field shows its option.
+function ReadingOptions({ fold }) {
+  const label = (text, option) => html`<span class="soft">${text} <code>--${option}</code></span>`;
+  const text = (title, option, example) => html`<label>${label(title, option)}<input name=${option} placeholder=${example} /></label>`;
+  return html`<details ref=${fold}>
+    <summary>${t("How to read the file")}</summary>
+    <div class="stack">
+      <p class="soft">${t("Needed only when the file can be read in two ways. Put ; between several.")}</p>
+      ${text(t("Which column is what"), "column", "flow=#3")}
+      ${text(t("A column's unit"), "unit", "flow=mL/min")}
+      ${text(t("Columns to leave out"), "skip-column", "#5")}
+      <label>${label(t("Decimal mark"), "decimal")}<select name="decimal">
+        <option value="">${t("Detect")}</option><option value="point">point: 1.5</option><option value="comma">comma: 1,5</option>
+      </select></label>
+      ${text(t("Worksheet"), "worksheet")}
+      ${text(t("Text encoding"), "encoding", "gbk")}
+      <label class="tick-box"><input type="checkbox" name="skip-bad-rows" value="true" />${label(t("Leave out bad rows"), "skip-bad-rows")}</label>
+    </div>
+  </details>`;
+}
+
+function readingOptions(form) {
+  const given = new FormData(form), valueOf = (option) => given.get(option) ?? "";
+  return [
+    ...["column", "unit", "skip-column"].flatMap((option) => valueOf(option).split(/[;；]/).map((value) => [option, value])),
+    ...["decimal", "worksheet", "encoding", "skip-bad-rows"].map((option) => [option, valueOf(option)]),
+  ].map(([option, value]) => [option.replaceAll("-", "_"), value.trim()]).filter(([, value]) => value);
+}
+
 export function SurveyCard({ site }) {
-  const zones = site.zones.map((found) => found.zone);
-  const [zone, setZone] = useState(zones[0]);
+  const [zone, setZone] = useState(site.zones[0].zone);
+  const [understood, setUnderstood] = useState(null);
   const [run, outcome] = useAction();
+  const fold = useRef();
   const latest = useLive(`surveys?${query({ zone, limit: 1 })}`, 1500)?.[0];
   function upload(event) {
     event.preventDefault();
-    const { file, design, decimal } = event.target.elements;
-    const options = { zone, ...(design.value && { design_flow: `${design.value} ${unit("flow")}` }), ...(decimal.value && { decimal: decimal.value }) };
-    run(() => {
+    const { file, design } = event.target.elements;
+    const options = [["zone", zone], ...(design.value ? [["design_flow", typed(design.value, "flow")]] : []), ...readingOptions(event.target)];
+    setUnderstood(null);
+    run(async () => {
       if (file.files[0].size > MAX_BYTES) throw new Error(t("Uploads are limited to 5 MB."));
-      return post(`surveys?${query(options)}`, file.files[0]);
+      const stored = await post(`surveys?${query(options)}`, file.files[0]).catch((refusal) => {
+        if (refusal.message.includes("--")) fold.current.open = true;
+        throw refusal;
+      });
+      setUnderstood(stored.understood);
     }, t("Stored."));
   }
   return html`<form class="card" onSubmit=${upload}>
     <h2>${t("Emitter survey")}</h2>
     <p class="soft">${t("A CSV or Excel file of dug-up emitters: lateral, emitter, flow.")}</p>
     <div class="fields">
-      <label>${t("Zone")}<select value=${zone} onChange=${(event) => setZone(event.target.value)}>
-        ${zones.map((name) => html`<option value=${name}>${name}</option>`)}
+      <label>${t("Zone")}<select value=${zone} onChange=${(event) => (setZone(event.target.value), setUnderstood(null))}>
+        ${site.zones.map((found) => html`<option value=${found.zone}>${found.zone}</option>`)}
       </select></label>
-      <label>${t("Design flow")} (${unit("flow")})<input name="design" type="number" inputmode="decimal" step="any" min="0.001" /></label>
-      <label>${t("Decimal mark")}<select name="decimal">
-        <option value="">${t("Detect")}</option><option value="point">1.5</option><option value="comma">1,5</option>
-      </select></label>
+      <${NumberField} name="design" label="${t("Design flow of one emitter")} (${unit("flow")})" min="0.001" />
     </div>
     <label>${t("File")}<input name="file" type="file" required /></label>
+    <${ReadingOptions} fold=${fold} />
     <button>${t("Upload")}</button>
     ${outcome}
+    ${understood && html`<div class="advice understood">
+      <b>${t("How the file was read")}</b>${understood.summary.map((line) => html`<p lang="en">${line}</p>`)}
+    </div>`}
     ${latest && html`<${SurveyMap} survey=${latest} />`}
   </form>`;
 }

@@ -1,6 +1,6 @@
 import { html } from "../vendor/htm-preact.min.js";
 import { styled, useLive } from "../data.js";
-import { number, percent, t, when } from "../format.js";
+import { facts, number, percent, t, when } from "../format.js";
 import { Badge, Figures, Table } from "../parts.js";
 import { Unwatched } from "../unwatched.js";
 
@@ -19,14 +19,23 @@ const queueFigures = (queue) => queue ? [
   [t("Waiting"), number(queue.waiting)], [t("Queue used"), percent((100 * queue.waiting) / queue.capacity)], [t("Dropped"), number(queue.dropped)],
 ] : [];
 
+function DeviceNotes({ device, found }) {
+  const refused = Object.entries(found.refused).map(([reason, count]) => `${reason} ${number(count)}`).join(t(", "));
+  const notes = facts([found.problem, refused && t("Messages refused: {reasons}", { reasons: refused })]);
+  return notes && html`<p class="soft"><b>${device}</b> ${notes}</p>`;
+}
+
+// A bus of sensors that publish for themselves has no cycle, and counts messages.
 function Bus({ name, bus, live }) {
+  const isPolled = !bus.port.startsWith("mqtt");
   return html`<${Part} title="${t("Bus")} ${name}" about=${bus.port} works=${live ? bus.connected : null} problems=${[bus.problem]}>
-    <${Figures} items=${[[t("Cycle"), `${number(bus.cycle_s, 2)} s`], [t("Late cycles"), `${number(bus.overruns)} / ${number(bus.cycles)}`]]} />
-    <${Table} title=${name} headers=${[t("Device"), t("State"), t("Polls"), t("Errors"), t("Last good")]} rows=${Object.entries(bus.devices).map(([device, found]) => [
+    ${isPolled && html`<${Figures} items=${[[t("Cycle"), `${number(bus.cycle_s, 2)} s`], [t("Late cycles"), `${number(bus.overruns)} / ${number(bus.cycles)}`]]} />`}
+    <${Table} title=${name} headers=${[t("Device"), t("State"), isPolled ? t("Polls") : t("Messages"), t("Errors"), t("Last good")]} rows=${Object.entries(bus.devices).map(([device, found]) => [
       device,
       !live || !found.quality ? "–" : html`<${Badge} tone=${found.quality === "good" ? "good" : "critical"} text=${found.quality === "good" ? t("Working") : found.quality} />`,
       number(found.polls), percent(found.polls ? (100 * found.errors) / found.polls : null), when(found.last_good),
     ])} />
+    ${Object.entries(bus.devices).map(([device, found]) => html`<${DeviceNotes} device=${device} found=${found} />`)}
   <//>`;
 }
 
