@@ -1,5 +1,6 @@
 """Times as people and loggers write them."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
@@ -108,7 +109,7 @@ class TimeParser:
         orders += ["ymd"] if len(example[1]) == len(example[4]) == 2 else []
         if len(orders) == 1:
             return orders[0]
-        return find_order(example[0], self._short_dates(), orders)
+        return find_order(example[0], itertools.chain([_parts(example)], self._short_dates()), orders)
 
     def _short_dates(self) -> Iterable[Parts]:
         previous = None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dripcore.errors import InputError
 from dripcore.tables import margins
-from dripcore.tables.headers import Column, Field, readings_of, words
+from dripcore.tables.headers import Column, Field, plain_unit, readings_of, words
 from dripcore.tables.heading import skipped_columns
 from dripcore.tables.numbers import is_missing, is_number
 from dripcore.tables.source import Row
@@ -215,7 +215,7 @@ def _stated_unit(table: Table, header_line: int) -> str | None:
     flows = (unit for cells in above for unit in _units(cells) if _SAMPLES.dimension_for(unit) == "flow")
     titles = [text for cells in above for text in cells[:1] if {"fill", "filling"} & set(words(text))]
     labels = [text for text in above[-1][1:] if text.strip()] if above else []
-    every = labels if len(labels) > 1 and all(any(_units([text])) for text in labels) else []
+    every = labels if len(labels) > 1 and all(map(plain_unit, labels)) else []
     times = (unit for unit in _units(titles + every) if _SAMPLES.dimension_for(unit) == "time")
     return next(flows, None) or next(times, None)
 

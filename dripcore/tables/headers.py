@@ -54,8 +54,8 @@ def scale_of(unit: str) -> tuple[float, str]:
         return 1 / float(match[1]), match[2]
     if (match := _SCALED.fullmatch(text)) and 1e-12 < float(match[1]) < 1e12:
         return float(match[1]), match[2]
-    if is_absolute(text):
-        return 1.0, _ABSOLUTE.sub(r"\1", text)
+    if match := _ABSOLUTE.fullmatch(text):
+        return 1.0, match[1]
     return (_CLOCK_FORMS[form], "s") if (form := clock_form(text)) else (1.0, text)
 
 
@@ -96,6 +96,12 @@ def readings_of(header: str) -> Iterator[tuple[list[str], str | None]]:
         yield words(name[0]), name[2]
 
 
+def plain_unit(label: str) -> str | None:
+    """The unit in a label that may be anything. The C of "Line C" is none."""
+    units_found = (unit for _, unit in readings_of(label) if unit)
+    return next((unit for unit in units_found if len(unit) > 2 or label.rstrip()[-1:] in ")]）"), None)
+
+
 def unit_in(header: str, column: Column) -> str | None:
     """The unit in a header that the user chose for `column`. It may also come first, as in "kPa Pressure"."""
     stated = [unit for _, unit in readings_of(header) if unit]
@@ -116,7 +122,8 @@ class HeaderMatcher:
     def match(self, header: str) -> tuple[Column, str | None] | None:
         """The column that a header names, and the unit it states."""
         for parts, unit in readings_of(header):
-            if column := self.named(" ".join(parts), unit):
+            column = self.named(" ".join(parts), unit)
+            if column and (not unit or column.dimensions or column.name == "time" or plain_unit(header)):
                 return column, unit
         return None
 

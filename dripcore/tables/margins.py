@@ -6,7 +6,7 @@ import re
 import statistics
 
 from dripcore import units
-from dripcore.tables.headers import readings_of, words
+from dripcore.tables.headers import plain_unit, words
 from dripcore.tables.table import SUMMARY_WORDS
 
 _SUMMARY = SUMMARY_WORDS | {"min", "max", "minimum", "maximum", "median", "sd", "std", "stdev", "cv", "cu", "du", "eu"}
@@ -17,20 +17,23 @@ _SERIES = re.compile(r"(\D*)\d+(?:[.,]\d+)?(\D*)")
 
 
 def is_place(label: str) -> bool:
-    return bool(_PLACE & set(words(label))) and not _SERIES.fullmatch(label)
+    parts = words(label)
+    is_alone = len(parts) == 1 or plain_unit(label) or {"from", "along"} & set(parts)
+    return bool(_PLACE & set(parts) and is_alone)
 
 
 def named_otherwise(label: str, others: list[str]) -> str | None:
     """What a label shows its row or column to be, if that is not samples. `others` are all the labels beside it."""
-    parts, unit = list(readings_of(label))[-1]
-    if _SERIES.fullmatch(" ".join(parts)) and len(_numbered_like(label, others)) > 1:
+    parts, unit = words(label), plain_unit(label)
+    if _SERIES.fullmatch(label) and len(_numbered_like(label, others)) > 1:
         return None
     if _SUMMARY & set(parts):
         return "a summary of the samples"
-    dimension = units.dimension_of(unit) if unit and not units.is_unit(unit, "length") else None
-    if (_PLACE | _OTHER) & set(parts) or dimension in ("pressure", "time", "temperature") or unit == "%":
-        return "which holds no samples"
-    return None
+    is_other_unit = unit in ("%", "m", "ft") or units.dimension_of(unit or "") == "temperature"
+    is_pressure = unit and units.is_unit(unit, "pressure") and not units.is_unit(unit, "length")
+    # "High pressure" may be a lateral's name.
+    is_other = _OTHER & set(parts) and (len(parts) == 1 or (unit and not units.is_unit(unit, "flow")))
+    return "which holds no samples" if is_other_unit or is_pressure or is_other or is_place(label) else None
 
 
 def stands_apart(label: str, values: list[float], others: list[str], rest: list[float]) -> bool:
@@ -44,10 +47,12 @@ def stands_apart(label: str, values: list[float], others: list[str], rest: list[
 
 def sums_the_rest(last: list[float], rest: list[list[float]]) -> bool:
     """Whether each of `last` is the sum across two or more of `rest`, as far as rounding allows."""
+    if len(rest) < 2:
+        return False
     sums = [sum(value for value in across if not math.isnan(value)) for across in zip(*rest, strict=True)]
     pairs = [(total, given) for total, given in zip(sums, last, strict=True) if not math.isnan(given)]
     is_exact = all(math.isclose(total, given, rel_tol=0.01) for total, given in pairs)
-    return len(rest) >= 2 and len(pairs) >= 2 and is_exact and any(given for _, given in pairs)
+    return len(pairs) >= 2 and is_exact and any(given for _, given in pairs)
 
 
 def are_places(first: list[float], rest: list[list[float]]) -> bool:

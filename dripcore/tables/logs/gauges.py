@@ -23,7 +23,7 @@ _WORKING = 2.0  # the least that a running line stands above a resting one
 _ENOUGH = 5
 
 _WIDE_CODES = (2**31 - 1, -(2**31), 2**32 - 1)
-_CODES = (0x7FFF, -0x8000, -0x7FFF, 0xFFFF, 0xFFFE, 9999, -9999, 99999, -999, *_WIDE_CODES)
+_CODES = (0x7FFF, -0x8000, -0x7FFF, 0xFFFF, 0xFFFE, 9999, -9999, -999, *_WIDE_CODES)
 _SCALES = (1.0, 0.1, 0.01, 0.001)
 _GAUGE_UNITS = ("m", "kPa", "psi", "bar")
 

@@ -157,7 +157,7 @@ class Sensors(Shape):
 
     def finish(self) -> None:
         super().finish()
-        names = [_name(texts) for texts in self._keys if texts]
+        names = sorted(_name(texts) for texts in self._keys if texts)
         for text in self._unmet:
             raise InputError(f'{self.table.path}: no sensor "{text}"{suggestion(text, names)}')
         if not self.instruments:
@@ -167,7 +167,7 @@ class Sensors(Shape):
             )
         self.instruments = [each for each in self.instruments if not self._has_total(each)]
         read = {each.field.header for each in self.instruments}
-        for each in self.instruments:
+        for each in sorted(self.instruments, key=lambda each: each.field.header):
             self.table.use(each.field)
         if unread := [f'"{name}"' for name in names if name not in read]:
             self.table.understood.left_out.append(f"sensors {some_of(unread)}")
