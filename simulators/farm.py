@@ -1,7 +1,7 @@
 """A site's laterals, zones and stations, simulated, at any speed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +66,7 @@ class Farm:
                 self._supplies.append(([lateral.timetable], [name]))
         self._roles = {name: _fitted(site, scenario, name) for name in self._subjects}
         self._sensors = {name: self._sensors_of(name) for name in self._subjects}
+        self._readers = {name: self._reader(name) for name in self._subjects}
         self._meters_updated: dict[Plant, float] = {}
 
     def _sensors_of(self, name: str) -> Sensors:
@@ -96,16 +97,23 @@ class Farm:
 
     def read(self, lateral: str, time: float) -> AnySample:
         """What the instruments show."""
-        elapsed = self._reach(lateral, time)
-        shown = self._sensors[lateral].read(elapsed)
-        if lateral in self._site.laterals:
-            return Sample(time, lateral, *shown)
-        if lateral in self._site.stations:
-            return StationSample(time, lateral, *shown)
-        zone, valve = self._plants[lateral].zones[lateral], None
-        if "valve" in self._roles[lateral] and not zone.whole.faults.total("no_reply", elapsed):
-            valve = float(zone.told_open(elapsed))
-        return ZoneSample(time, lateral, *shown, valve)
+        self._reach(lateral, time)
+        return self._readers[lateral](time)
+
+    def _reader(self, name: str) -> Callable[[float], AnySample]:
+        """Made once for each subject, since a season asks millions of times."""
+        read = self._sensors[name].read
+        if name not in self._site.zones or name in self._site.laterals:
+            kind = Sample if name in self._site.laterals else StationSample
+            return lambda time: kind(time, name, *read(time - self.start))
+        zone, has_valve = self._plants[name].zones[name], "valve" in self._roles[name]
+
+        def read_zone(time: float) -> ZoneSample:
+            elapsed = time - self.start
+            told = has_valve and not zone.whole.faults.total("no_reply", elapsed)
+            return ZoneSample(time, name, *read(elapsed), float(zone.told_open(elapsed)) if told else None)
+
+        return read_zone
 
     def meter_rate(self, lateral: str, time: float) -> float:
         """What its meter would show if it gave L/h."""
@@ -145,9 +153,10 @@ class Farm:
         step, supplies = 0, [(tables, [n for n in names if self._roles[n]]) for tables, names in self._supplies]
         while (elapsed := step * interval_s) < duration_s:
             due = [names for tables, names in supplies if not skip_rest or _near_a_watering(tables, elapsed)]
-            for names in due:
-                for name in names:
-                    yield self.read(name, self.start + elapsed)
+            time = self.start + elapsed
+            for names in filter(None, due):
+                self._reach(names[0], time)
+                yield from (self._readers[name](time) for name in names)
             step += 1
             if not due:
                 wake = min((table.next_start(elapsed) for tables, _ in supplies for table in tables), default=math.inf)

@@ -22,7 +22,7 @@ def solve_zone(groups: list[Group], head: float, joined: bool, flush_valve: floa
         each = [group.pipe.solve(head * group.head_factor) for group in groups]
     flow = sum(group.laterals * one.flow for group, one in zip(groups, each, strict=True))
     leak = sum(group.laterals * one.leak for group, one in zip(groups, each, strict=True))
-    return [Solution(head, each[0].tail, flow, leak + flush_valve * math.sqrt(each[0].tail)), *each]
+    return [Solution(head, each[0].tail, max(0.0, flow), leak + flush_valve * math.sqrt(each[0].tail)), *each]
 
 
 def _joined(groups: list[Group], head: float, flush_valve: float) -> list[Solution]:

@@ -7,7 +7,7 @@ from simulators.scenario import Scenario
 from simulators.station import SimulatedStation
 from simulators.zone import Outlet, SimulatedZone
 
-_STEP_S = 30.0  # flows are held for at most this long
+_STEP_S = 60.0  # flows are held for at most this long
 _MOMENT_S = 1e-3
 
 

@@ -26,17 +26,15 @@ class _Valve(NamedTuple):
     resistance: float  # m for each (L/h)^2
 
     def head(self, main: float) -> float:
-        """Solve head + resistance * flow^2 = main. Flow^2 is nearly in proportion to head, so this settles fast."""
-        if self.limit < main and self.limit + self.resistance * self.zone.draw(self.limit) ** 2 <= main:
+        """The zone's head: the regulator's, or else what is left of the main's after the valve's own loss."""
+
+        def needed(head: float) -> float:
+            return head + self.resistance * self.zone.draw(head) ** 2
+
+        if self.limit < main and needed(self.limit) <= main:
             return self.limit
-        head = min(
-            self.limit, main * SIZED_AT_M / (SIZED_AT_M + self.resistance * self.zone.design_flow(SIZED_AT_M) ** 2)
-        )
-        for _ in range(100):
-            last, head = head, main * head / (head + self.resistance * self.zone.draw(head) ** 2) if head > 0 else 0.0
-            if abs(head - last) < 1e-4:
-                break
-        return min(head, self.limit)
+        guess = min(self.limit, main * SIZED_AT_M / needed(SIZED_AT_M))
+        return root(lambda head: needed(head) - main, guess, 0.05 * guess, 1e-4) if main > 0 else 0.0
 
 
 def _peak_flow(zones: list[SimulatedZone]) -> float:
