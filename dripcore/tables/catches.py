@@ -6,7 +6,8 @@ import re
 from dripcore.errors import InputError
 from dripcore.tables import numbers
 from dripcore.tables.grid import sample_value
-from dripcore.tables.headers import Column
+from dripcore.tables.headers import Column, plain_unit
+from dripcore.tables.heading import skipped_columns
 from dripcore.tables.stopwatch import read_stopwatch
 from dripcore.tables.table import Field, Table, cell, unit_of
 
@@ -55,7 +56,7 @@ class Catch:
 
     def _fill_time(self, is_volume: bool) -> Field | None:
         table = self._table
-        field = table.field("duration")
+        field = table.field("duration") or _timed_column(table)
         if field is None:
             return None
         rows = table.sample_rows()
@@ -66,7 +67,7 @@ class Catch:
             unit_of(field) or "duration" in table.options.columns or field.header.casefold() not in ("time", "时间")
         )
         if not times or (len(times) == 1 and self._values and not (is_volume and unit_of(field))):
-            table.leave_out(field, "which is the same for every sample")
+            table.leave_out(field, "which is the same for every sample" if times else "which is blank")
         elif is_stated or len(catches) <= 1 or not any(":" in text or "-" in text for text in times):
             return field
         else:
@@ -84,6 +85,18 @@ class Catch:
         if seconds is not None and seconds <= 0:
             raise InputError(f"{self._time.header}: must be above 0")
         return math.nan if seconds is None else caught * self._scale / seconds
+
+
+def _timed_column(table: Table) -> Field | None:
+    """A column that is known only by its unit of time, as "Zeit (s)" is."""
+    skipped = skipped_columns(table.header, table.sample, table.options)
+    for index, header in enumerate(map(str.strip, table.header)):
+        unit = plain_unit(header)
+        field = Field(FILL_TIME, index, header, unit)
+        if unit and FILL_TIME.dimension_for(unit) and table.factor(field) <= 60 and index not in skipped:  # not an age
+            table.fields["duration"] = [field]
+            return table.use(field)
+    return None
 
 
 def _check_cell_units(table: Table, values: Field) -> None:

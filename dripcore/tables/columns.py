@@ -1,6 +1,7 @@
 """The columns that several kinds of file share, with their usual English and Chinese headers."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 
 from dripcore.errors import InputError, suggestion
@@ -38,6 +39,10 @@ def time_text(day: str, clock: str) -> str:
     return f"{day.removesuffix('T00:00:00')} {clock}".strip() if day and not is_whole else clock
 
 
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 class Names:
     """Matches a file's names to the site's, in any letter case."""
 
@@ -45,13 +50,12 @@ class Names:
         self._known, self._what = known, what
         folded: dict[str, list[str]] = {}
         for name in known:
-            folded.setdefault(name.casefold(), []).append(name)
+            folded.setdefault(_folded(name), []).append(name)
         self._by_folded = {key: names[0] for key, names in folded.items() if len(names) == 1}
         self._hints: dict[str, str] = {}
 
     def find(self, text: str) -> str | None:
-        # A spreadsheet makes 3 into 3.0.
-        return text if text in self._known else self._by_folded.get(text.casefold().removesuffix(".0"))
+        return text if text in self._known else self._by_folded.get(_folded(text).removesuffix(".0"))  # 3 became 3.0
 
     def resolve(self, text: str) -> str:
         if name := self.find(text):

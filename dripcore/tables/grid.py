@@ -42,7 +42,7 @@ def read_grid(table: Table) -> tuple[dict[str, list[float]], str | None]:
     corner = named[0] if named and table.header_line == header_line else None
     if len(table.fields.keys() & {"lateral", "emitter", "x", "y", "radius", "flow", "catch"}) > 1:
         table.require("flow")  # a long table that lacks its values
-    unit = table.options.units.get("flow") or _stated_unit(table, header_line)
+    unit = table.options.units.get("flow") or table.options.units.get("duration") or _stated_unit(table, header_line)
     table.restart_below(header_line)
     rows = list(table.rows())
     firsts = [cells[0].strip() for _, cells in rows if not is_missing(cells[0])]

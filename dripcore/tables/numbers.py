@@ -48,6 +48,10 @@ def is_number(cell: str) -> bool:
     return match is not None and not match[3] and bool(_marks(match[1], match[2]))
 
 
+def may_be_thousands(cell: str) -> bool:
+    return bool(_MAY_BE_THOUSANDS.fullmatch(cell.strip()))
+
+
 def _marks(digits: str, exponent: str | None) -> list[str]:
     """The decimal marks under which these digits are a number."""
     marks = [mark for mark, form in _DECIMAL_FORMS.items() if form.fullmatch(digits)]

@@ -82,8 +82,8 @@ class Source:
     def _choose_encoding(self, start: bytes, given: str | None, expected_words: Iterable[str]) -> str:
         if given:
             try:
-                "".encode(given)
-            except LookupError:
+                b"a,b\n".decode(given, errors="replace")
+            except (LookupError, ValueError):
                 raise InputError(f'--encoding: no text encoding "{given}"; try gbk or cp1252') from None
             return "utf-8-sig" if codecs.lookup(given).name == "utf-8" else given
         if encoding := unicode_encoding(start):

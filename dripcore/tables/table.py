@@ -70,6 +70,9 @@ class Table:
         roles = {column.name.rpartition(".")[2] for column in columns} | {column.name for column in columns}
         for name in self.options.units.keys() - roles:
             raise InputError(f'--unit: no column "{name}" is read here{suggestion(name, roles)}')
+        for name, unit in self.options.units.items():
+            if not is_pulses(unit) and not any(column.dimension_for(unit) for column in columns):
+                raise InputError(f'--unit: "{unit}" is no unit that {name} can be in')
         for field in self._all_fields():
             field.unit = given_unit(self.options, field.column.name) or field.unit
 
@@ -81,6 +84,14 @@ class Table:
         return numbers.decimal_marks(
             {cell for cells in rows for index, cell in enumerate(cells[:50]) if index not in text_columns}
         )
+
+    def doubtful_point(self) -> str | None:
+        """Where semicolons part the cells, 4.032 is often four thousand."""
+        if self.marks or self.source.delimiter != ";":
+            return None
+        texts = (text for cells in self.sample_rows() for text in cells)
+        example = next(filter(numbers.may_be_thousands, texts), None)
+        return example and f'the point in "{example}" may not be a decimal one; give --decimal comma or --decimal point'
 
     def field(self, name: str) -> Field | None:
         """The column of this name, which from now on counts as read."""
@@ -101,6 +112,7 @@ class Table:
         raise InputError(
             f'{self.path}: line {self.header_line or self.sample[0][0]}: no "{name}" column among: '
             f"{headers[:300]}; name it with --column {name}=HEADER, or by its place with --column {name}=#N"
+            + "".join(f"\n{warning}" for warning in self.warnings if "--worksheet" in warning)
         )
 
     def use(self, field: Field) -> Field:
@@ -263,6 +275,8 @@ class Table:
             ColumnUse(field.column.name, field.header, field.index + 1, unit_of(field), field.meaning)
             for field in sorted(self._used.values(), key=lambda field: field.index)
         ]
+        if doubt := self.doubtful_point():
+            self.warn(doubt)
         if self.marks == {","}:
             understood.note("a comma is the decimal mark")
         if unread := [f'"{header}"' for header in self.unread_headers()]:

@@ -112,6 +112,16 @@ def test_flux_tables_with_different_tags(tmp_path):
     assert (samples, log.warnings) == ([(T, "A", KPA_M, None, None), (T, "B", None, None, 7)], [])
 
 
+def test_a_measurements_name_does_not_make_its_every_field_a_meter(tmp_path):
+    rows = [
+        ",_time,_value,_measurement,_field",
+        f",{T},9,water,head_m",
+        f",{T},3.6,water,battery",
+        "Total,,12.6,,total",
+    ]
+    assert read(tmp_path, ONE, rows)[0] == [(T, "north", 9, None, None)]
+
+
 def test_a_sensor_column_with_a_unit_column(tmp_path):
     rows = ["Timestamp;Lateral;Sensor;Value;Unit", f"{T};A;head;1,5;bar", f"{T};B;tail;9;m", f"{T};B;battery;3,6;V"]
     assert read(tmp_path, TWO, rows)[0] == [
@@ -181,6 +191,13 @@ def test_a_runs_length_in_two_parts_needs_its_unit(tmp_path):
     with pytest.raises(InputError, match="--unit duration=h:mm"):
         read(tmp_path, FARM, rows)
     assert read(tmp_path, FARM, rows, units={"duration": "h:mm"})[0][1].time == T + 5400
+
+
+def test_a_point_between_semicolons_may_mark_thousands(tmp_path):
+    rows = ["start;zone;duration (min);volume (L)", f"{T};east;45;4.032"]
+    with pytest.raises(InputError, match="--decimal comma"):
+        read(tmp_path, FARM, rows)
+    assert read(tmp_path, FARM, rows, decimal="comma")[0][1].meter == 4032
 
 
 def test_runs_with_a_meters_readings_are_not_added_up(tmp_path):

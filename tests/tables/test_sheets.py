@@ -124,3 +124,17 @@ def test_any_bytes_give_runs_or_a_message_that_names_the_file(tmp_path, tail, wi
         assert "sheet.csv" in str(error)
     else:
         assert all(run.duration > 0 and run.volume > 0 for run in runs)
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"encoding": "idna"}, "--encoding"),
+        ({"encoding": "\0"}, "--encoding"),
+        ({"units": {"volume": "acres"}}, '--unit: "acres" is no unit that volume'),
+        ({"skip_columns": ("notes",)}, 'no column "notes"'),
+    ],
+)
+def test_a_wrong_option_is_named(tmp_path, options, said):
+    with pytest.raises(InputError, match=said):
+        read(tmp_path, PLAIN, **options)

@@ -99,6 +99,7 @@ def test_totals_distances_and_pressures_are_no_samples(tmp_path, text):
         ("lateral,emitter,volume (mL),time (s)\nA,1,100,180\nA,2,100,360\n", [2, 1]),
         ("lateral,emitter,volume (mL),duration (mm:ss)\nA,1,100,3:00\nA,2,50,03:00:00\n", [2, 1]),
         ("lateral,emitter,volume (mL),time\nA,1,100,3:00\nA,2,100,6:00\n", [2, 1]),
+        ("lateral,emitter,volume (mL),Zeit (s)\nA,1,100,180\nA,2,100,360\n", [2, 1]),
         ("lateral,emitter,fill time (min)\nA,1,3\nA,2,6\n", [20, 10]),
         ("Time to fill 100 mL (s)\nA,180,360\n", [20, 10]),
         ("lateral,emitter,volume (mL),time\nA,1,100,08:15\nA,2,90,08:20\n", [100, 90]),

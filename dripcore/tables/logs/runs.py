@@ -73,6 +73,8 @@ class Runs(Shape):
 
     def __init__(self, table: Table, site: Site, given: str | None) -> None:
         super().__init__(table, Stamps(table, site, table.field("start") or table.field("time")))
+        if doubt := table.doubtful_point():
+            raise AmbiguityError(f"{table.path}: {doubt}")
         self._roles = roles_of(site)
         self._owners = Owners(table, site, also=["valve"])
         self._sole = None if self._owners.fields and given is None else sole_owner(table, site, given, ["meter"])

@@ -19,8 +19,9 @@ from dripcore.tables.options import TableOptions
 from dripcore.tables.table import Field, Table, given_unit
 from dripcore.tables.understanding import some_of
 
-_SENSOR_WORDS = {"entity", "sensor", "field", "measurement", "metric", "series", "point", "channel", "topic", "tag"}
-_SENSOR_WORDS |= {"tags", "name", "device", "variable", "parameter", "key", "statistic", "传感器", "测点"}
+_GROUP_WORDS = {"measurement", "name", "device"}
+_SENSOR_WORDS = _GROUP_WORDS | {"entity", "sensor", "field", "metric", "series", "point", "channel", "topic", "tag"}
+_SENSOR_WORDS |= {"tags", "variable", "parameter", "key", "statistic", "传感器", "测点"}
 _UNIT_HEADERS = (["unit"], ["units"], ["unit", "of", "measurement"], ["uom"], ["单位"])
 _NOT_TAGS = ("", "result", "table", "_start", "_stop", "_time", "_value")  # InfluxDB's own
 _MOST_SENSORS = 100_000
@@ -70,6 +71,7 @@ class Sensors(Shape):
         self._chosen = {text: columns[name] for name, text in options.columns.items() if name in columns}
         self._unmet = set(self._chosen)
         self._keys: dict[tuple[str, ...], int] = {}
+        self._heard: set[int] = set()  # a row of totals has a label too, but no time
         self._labels: list[set[str]] = []  # by key
         for index in label_columns(table, table.header):
             table.use(Field(Column("sensor"), index, table.header[index], None))
@@ -78,22 +80,34 @@ class Sensors(Shape):
         return Wanted(set(label_columns(self.table, self.table.header)), {self._value.index})
 
     def keys(self, cells: Cells) -> tuple[Ints, Errors]:
-        combinations, codes = joined(cells, label_columns(self.table, cells.header))
+        indexes = label_columns(self.table, cells.header)
+        combinations, codes = joined(cells, indexes)
         filled = [tuple(filter(None, texts)) for texts in combinations]
-        for texts in filled:
+        for texts, in_columns in zip(filled, combinations, strict=True):
             if texts not in self._keys:
-                self._keys[texts] = self._adopt(texts)
+                headed = zip((cells.header[index] for index in indexes), in_columns, strict=True)
+                self._keys[texts] = self._adopt(texts, self._telling(list(headed)))
         if len(self._keys) > _MOST_SENSORS:
             raise InputError(
                 f"{self.table.path}: over {_MOST_SENSORS:,} sensors; name their column with --column sensor="
             )
         return np.array([self._keys[texts] for texts in filled])[codes], {}
 
-    def _adopt(self, texts: tuple[str, ...]) -> int:
+    def _telling(self, headed: list[tuple[str, str]]) -> list[str]:
+        """The labels to know a sensor by. The battery of a device or measurement called "meter" is no meter."""
+        groups = [text for header, text in headed if _GROUP_WORDS & set(words(header)[:1])]
+        own = [text for header, text in headed if (_SENSOR_WORDS - _GROUP_WORDS) & set(words(header)[:1])]
+        if any(text.endswith("_str") for text in own):  # an attribute that Home Assistant keeps in InfluxDB
+            return []
+        is_named = any(text not in ("", "value", "state") and "=" not in text for text in own)
+        misleading = [text for text in groups if is_named and self._known.identify([text])]
+        return [label for _, text in headed if text not in misleading for label in labels_in(text)]
+
+    def _adopt(self, texts: tuple[str, ...], telling: list[str]) -> int:
         """A new sensor's key, or -1 if it is none of ours."""
         labels = [label for text in texts for label in labels_in(text)]
         chosen = next((text for text in self._chosen if _is_meant(text, [*texts, *labels])), None)
-        column, unit = self._known.identify(labels) or (None, None)
+        column, unit = self._known.identify(telling) or (None, None)
         if any(_is_meant(text, [*texts, *labels]) for text in self._options.skip_columns):
             return -1
         if chosen:
@@ -111,7 +125,7 @@ class Sensors(Shape):
         field = Field(replace(column, name=name), self._value.index, _name(texts), unit)
         if role_of(field) not in roles_of(self._site)[subject]:
             return -1
-        self._refuse_twin(field, set(labels) - set(stated))
+        self._labels.append(set(labels) - set(stated))
         self.instruments.append(Instrument(subject, role_of(field), field, len(self.instruments), 0))
         return len(self.instruments) - 1
 
@@ -130,20 +144,23 @@ class Sensors(Shape):
         is_default = self._given in (None, subject)
         return any(f"{subject}.{each}" in names or (each in names and is_default) for each in roles)
 
-    def _refuse_twin(self, field: Field, labels: set[str]) -> None:
-        name = field.column.name
-        for other, its_labels in zip(self.instruments, self._labels, strict=True):
-            if other.field.column.name == name and its_labels != labels:
+    def _refuse_twins(self) -> None:
+        """One sensor may come in several units, but an instrument cannot be two sensors."""
+        first: dict[str, Instrument] = {}
+        for each in sorted(self.instruments, key=lambda each: each.field.header):
+            name = each.field.column.name
+            other = first.setdefault(name, each)
+            if self._labels[other.key] != self._labels[each.key]:
                 raise InputError(
-                    f'{self.table.path}: "{other.field.header}" and "{field.header}" could each be {name}; '
+                    f'{self.table.path}: "{other.field.header}" and "{each.field.header}" could each be {name}; '
                     f'choose with --column "{name}=SENSOR"'
                 )
-        self._labels.append(labels)
 
     def values(self, cells: Cells, rows: Ints, heads: Floats) -> Floats:
         values = np.full((len(rows), 1), math.nan)
         for key, own in by_key(np.column_stack([np.arange(len(rows)), heads[:, KEY]])).items():
             places, instrument = own[:, 0].astype(np.intp), self.instruments[key]
+            self._heard.add(key)
             if not self._has_total(instrument):
                 values[places, 0] = self.cell_values.read(cells, instrument.field, rows[places])
         return values
@@ -160,7 +177,9 @@ class Sensors(Shape):
         names = sorted(_name(texts) for texts in self._keys if texts)
         for text in self._unmet:
             raise InputError(f'{self.table.path}: no sensor "{text}"{suggestion(text, names)}')
-        if not self.instruments:
+        self.instruments = [each for each in self.instruments if each.key in self._heard]
+        self._refuse_twins()
+        if not self._labels and names:
             raise InputError(
                 f"{self.table.path}: none of its sensors is known: {some_of(names)}; "
                 "name them, as in --column head=SENSOR or --column north.head=SENSOR"
