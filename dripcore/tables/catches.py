@@ -6,10 +6,10 @@ import re
 from dripcore.errors import InputError
 from dripcore.tables import numbers
 from dripcore.tables.grid import sample_value
-from dripcore.tables.headers import Column, plain_unit
+from dripcore.tables.headers import Column, plain_unit, unit_of
 from dripcore.tables.heading import skipped_columns
 from dripcore.tables.stopwatch import read_stopwatch
-from dripcore.tables.table import Field, Table, cell, unit_of
+from dripcore.tables.table import Field, Table, cell
 
 FLOW = Column(
     "flow",

@@ -96,6 +96,10 @@ def readings_of(header: str) -> Iterator[tuple[list[str], str | None]]:
         yield words(name[0]), name[2]
 
 
+def unit_of(field: Field) -> str | None:
+    return units.usual_spelling(field.unit) if field.unit and field.column.dimension_for(field.unit) else None
+
+
 def plain_unit(label: str) -> str | None:
     """The unit in a label that may be anything. The C of "Line C" is none."""
     units_found = (unit for _, unit in readings_of(label) if unit)

@@ -10,10 +10,10 @@ from dripcore.tables import numbers
 from dripcore.tables.catches import CATCH, FILL_TIME, FLOW, Catch
 from dripcore.tables.columns import LATERAL
 from dripcore.tables.grid import MAX_SAMPLES, read_grid
-from dripcore.tables.headers import Column, words
+from dripcore.tables.headers import Column, unit_of, words
 from dripcore.tables.options import TableOptions
 from dripcore.tables.spellings import Spellings
-from dripcore.tables.table import Field, Table, cell, unit_of
+from dripcore.tables.table import Field, Table, cell
 from dripcore.tables.understanding import Understanding
 
 _COLUMNS = (

@@ -1,29 +1,28 @@
-"""A table whose header has been found: typed cells, and a record of what was read and what was not."""
+"""A table whose header has been found, and its rows as text and as quantities."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from datetime import tzinfo
 from pathlib import Path
 
 from dripcore import units
 from dripcore.errors import InputError, suggestion
 from dripcore.tables import numbers
+from dripcore.tables.account import Account
 from dripcore.tables.dates import EARLIEST, TimeParser
 from dripcore.tables.headers import Column, clock_form, is_pulses, readings_of, scale_of, words
 from dripcore.tables.headers import Field as Field
 from dripcore.tables.heading import Match, find_heading, is_called, position_of
 from dripcore.tables.options import TableOptions
 from dripcore.tables.source import Row, Source, has_content
-from dripcore.tables.understanding import ColumnUse, Understanding, counted, some_of
+from dripcore.tables.understanding import Understanding
 from dripcore.tables.zones import parse_zone, zone_in_header
 
 MAX_ROWS_IN_MEMORY = 5_000_000
 SUMMARY_WORDS = frozenset("total totals sum mean average avg subtotal 合计 总计 小计 平均 平均值".split())  # noqa: SIM905
-_MOST_REPORTED = 20
 
 
-class Table:
+class Table(Account):
     def __init__(
         self,
         path: Path,
@@ -36,15 +35,10 @@ class Table:
         understood: Understanding | None = None,
     ) -> None:
         """`names` are words that the file probably holds; they help to tell its code page."""
-        self.path, self.options = path, options
         spellings = (spelling for column in columns for spelling in column.spellings())
         self.source = source or Source(path, options, itertools.chain(names, spellings))
-        self.sample, self.warnings = self.source.sample, self.source.warnings
-        self.understood = understood or Understanding()
-        self._used: dict[tuple[str, int], Field] = {}
-        self._explained: set[int] = set()
-        self._bad_rows: list[tuple[int, str]] = []
-        self._bad_count = self._summary_count = self._row_count = 0
+        self.sample = self.source.sample
+        super().__init__(path, options, self.source.warnings, understood or Understanding())
         try:
             heading = find_heading(self.sample, columns, options, also)
         except InputError as error:
@@ -115,25 +109,19 @@ class Table:
             + "".join(f"\n{warning}" for warning in self.warnings if "--worksheet" in warning)
         )
 
-    def use(self, field: Field) -> Field:
-        self._used[field.column.name, field.index] = field
-        return field
-
     def leave_out(self, field: Field, why: str) -> None:
         """A column that has a wanted name, and is something else."""
-        self._used.pop((field.column.name, field.index), None)
         self.fields[field.column.name].remove(field)
         if not self.fields[field.column.name]:
             del self.fields[field.column.name]
-        self._explained.add(field.index)
-        self.understood.left_out.append(f'column "{field.header}", {why}')
+        self.explain(field, why)
 
-    def unread_headers(self) -> list[str]:
-        read = {field.index for field in self._used.values()} | self._explained
-        return [text.strip() for index, text in enumerate(self.header) if text.strip() and index not in read]
-
-    def warn(self, text: str) -> None:
-        self.warnings.append(f"{self.path}: {text}")
+    def finish(self, good_rows: int, tolerant: bool = False) -> None:
+        super().finish(good_rows, tolerant)
+        if doubt := self.doubtful_point():
+            self.warn(doubt)
+        if self.marks == {","}:
+            self.understood.note("a comma is the decimal mark")
 
     def restart_below(self, line: int) -> None:
         """For a grid, whose rows start below `line` and have no header to fit."""
@@ -164,9 +152,7 @@ class Table:
             return False
         label = next(cell for cell in cells if cell.strip()).strip().casefold().rstrip(":：")
         if (label in SUMMARY_WORDS or label.startswith("# ")) and label not in own_names:
-            self._summary_count += 1
-            if self._summary_count <= _MOST_REPORTED:
-                self.warn(f'line {line}: left out "{label}", which is no reading')
+            self.pass_over(line, label)
             return False
         if self.header and len(cells) > len(self.header) and "".join(cells[len(self.header) :]).strip():
             self.reject(line, "more cells than the header has; is a comma used as a decimal mark?")
@@ -234,57 +220,6 @@ class Table:
             earliest,
         )
 
-    @contextmanager
-    def reading(self, line: int) -> Iterator[None]:
-        """A mistake inside makes this line a bad row, and reading goes on."""
-        try:
-            yield
-        except InputError as error:
-            self.mistake(line, error)
-
-    def mistake(self, line: int, error: InputError) -> None:
-        if not isinstance(error, numbers.AmbiguityError):
-            self.reject(line, str(error))
-            return
-        place = f"{self.path}: line {line}: "
-        raise numbers.AmbiguityError(place + str(error).removeprefix(place)) from None
-
-    def reject(self, line: int, cause: str) -> None:
-        """The earliest lines are reported, in whatever order they were found."""
-        self._bad_count += 1
-        if len(self._bad_rows) < _MOST_REPORTED or line < self._bad_rows[-1][0]:
-            self._bad_rows = sorted([*self._bad_rows, (line, cause[:300])], key=lambda bad: bad[0])[:_MOST_REPORTED]
-
-    def finish(self, good_rows: int, tolerant: bool = False) -> None:
-        """Report the bad rows: as an error, or as warnings if that is allowed and other rows were good."""
-        report = [f"{self.path}: line {line}: {cause}" for line, cause in self._bad_rows]
-        if self._bad_count > len(report):
-            report.append(f"{self.path}: and {self._bad_count - len(report):,} more bad rows")
-        if report and not (good_rows and (tolerant or self.options.skip_bad_rows)):
-            hint = ["to go on without these rows, give --skip-bad-rows"] if good_rows else []
-            raise InputError("\n".join(report + hint))
-        if not good_rows:
-            raise InputError(f"{self.path}: no data rows below the header")
-        self.warnings += report
-        self._describe(good_rows if tolerant else max(0, self._row_count - self._bad_count))
-
-    def _describe(self, rows: int) -> None:
-        understood = self.understood
-        understood.rows = rows
-        understood.columns += [
-            ColumnUse(field.column.name, field.header, field.index + 1, unit_of(field), field.meaning)
-            for field in sorted(self._used.values(), key=lambda field: field.index)
-        ]
-        if doubt := self.doubtful_point():
-            self.warn(doubt)
-        if self.marks == {","}:
-            understood.note("a comma is the decimal mark")
-        if unread := [f'"{header}"' for header in self.unread_headers()]:
-            understood.left_out.append(f"column{'s' * (len(unread) > 1)} {some_of(unread)}")
-        for count, what in ((self._summary_count, "total or comment"), (self._bad_count, "bad row or cell")):
-            if count:
-                understood.left_out.append(counted(count, what).replace(" or ", "s or " if count > 1 else " or "))
-
 
 def cell(cells: list[str], field: Field | None) -> str:
     return cells[field.index].strip() if field and field.index < len(cells) else ""
@@ -292,10 +227,6 @@ def cell(cells: list[str], field: Field | None) -> str:
 
 def label_of(field: Field) -> str:
     return field.header or f"#{field.index + 1}"
-
-
-def unit_of(field: Field) -> str | None:
-    return units.usual_spelling(field.unit) if field.unit and field.column.dimension_for(field.unit) else None
 
 
 def given_unit(options: TableOptions, name: str) -> str | None:

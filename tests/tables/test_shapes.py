@@ -123,7 +123,13 @@ def test_a_measurements_name_does_not_make_its_every_field_a_meter(tmp_path):
 
 
 def test_a_sensor_column_with_a_unit_column(tmp_path):
-    rows = ["Timestamp;Lateral;Sensor;Value;Unit", f"{T};A;head;1,5;bar", f"{T};B;tail;9;m", f"{T};B;battery;3,6;V"]
+    rows = [
+        "Timestamp;Lateral;Sensor;Value;Unit",
+        f"{T};A;head;1,5;bar",
+        f"{T};B;tail;9;m",
+        f"{T};B;battery;3,6;V",
+        f"{T};C;head;1;m",
+    ]
     assert read(tmp_path, TWO, rows)[0] == [
         (T, "A", pytest.approx(15.296, abs=1e-3), None, None),
         (T, "B", None, 9, None),

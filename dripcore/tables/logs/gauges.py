@@ -7,12 +7,12 @@ import numpy as np
 
 from dripcore import units
 from dripcore.readings import MeterKind
-from dripcore.tables.headers import is_absolute, words
+from dripcore.tables.headers import is_absolute, unit_of, words
 from dripcore.tables.logs.cells import Floats
 from dripcore.tables.logs.evidence import Evidence
 from dripcore.tables.logs.roles import GAUGES, Instrument
 from dripcore.tables.numbers import AmbiguityError
-from dripcore.tables.table import Field, Table, label_of, unit_of
+from dripcore.tables.table import Field, Table, label_of
 
 # Pressures are in m of water.
 _STANDARD_AIR = 101.325 / units.GRAVITY

@@ -43,12 +43,14 @@ class Owners:
         self._names, own = Names(self._keys), set(watched(site))
         self.fields: list[Field] = []
         for name in (*(column.name for column in OWNERS), *also):
-            cells = {cell(cells, field) for field in table.fields.get(name, []) for cells in table.sample_rows()}
+            if name in ("lateral", *table.options.columns) or (name == "zone" and not site.laterals):
+                self.fields += filter(None, [table.field(name)])
+                continue
             # "station" may be the logger's name, and "zone" a note beside one lateral's readings.
-            names_one = any(self._names.find(label) in own for text in cells for label in labels_in(text))
-            must_name = name in ("lateral", *table.options.columns) or (name == "zone" and not site.laterals)
-            if (names_one or must_name) and (field := table.field(name)):
-                self.fields.append(field)
+            for field in table.fields.get(name, []):
+                texts = {cell(cells, field) for cells in table.sample_rows()}
+                if any(self._names.find(label) in own for text in texts for label in labels_in(text)):
+                    self.fields.append(table.use(field))
         what = self.fields[0].column.name if self.fields else ""
         self._names = Names(self._keys, what if what in ("lateral", "zone", "station") else "zone")
 

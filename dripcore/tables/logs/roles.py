@@ -34,7 +34,7 @@ OWNERS = (
     LATERAL,
     Column("zone", "zone name, zone id, block, valve name, 分区, 灌区, 轮灌组"),
     Column("station", "station name, pump, 泵站"),
-    Column("subject", "tags"),
+    Column("subject", "name, tags"),
 )
 VALUE = Column("value", "state, reading, val, 数值, 值")
 START = Column("start", "start time, started, started at, begin, start date time, time started, 开始时间")

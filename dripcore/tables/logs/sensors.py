@@ -7,7 +7,8 @@ import numpy as np
 
 from dripcore.errors import InputError, suggestion
 from dripcore.site import Site
-from dripcore.tables.headers import Column, is_pulses, words
+from dripcore.tables.columns import Names
+from dripcore.tables.headers import Column, is_pulses, unit_in, words
 from dripcore.tables.heading import is_called
 from dripcore.tables.logs.cells import Cells, Floats, Ints, Splitter, Wanted, joined
 from dripcore.tables.logs.owners import Errors, sole_owner
@@ -30,9 +31,9 @@ _HELD_AFTER_S, _HELD_EVERY_S, _HELD_FOR_S = 300.0, 60.0, 86400.0
 
 def label_columns(table: Table, header: list[str]) -> list[int]:
     """The columns that together name a row's sensor; none if the table is of another shape."""
-    taken = {field.index for name in ("time", "date", "value") for field in table.fields.get(name, [])}
     if "value" not in table.fields:
         return []
+    taken = {field.index for name in ("time", "date", "value") for field in table.fields.get(name, [])}
     if "_value" in header:
         return [index for index, text in enumerate(header) if text not in _NOT_TAGS]
     sensors = [field.index for field in table.fields.get("sensor", [])]
@@ -66,6 +67,7 @@ class Sensors(Shape):
     def __init__(self, table: Table, site: Site, known: SiteColumns, options: TableOptions, given: str | None) -> None:
         super().__init__(table, Stamps(table, site, table.field("time")))
         self._site, self._known, self._options, self._given = site, known, options, given
+        self._names = Names(site.subjects())
         self._value = table.require("value")
         columns = {**INSTRUMENTS, **known.own}
         self._chosen = {text: columns[name] for name, text in options.columns.items() if name in columns}
@@ -85,13 +87,19 @@ class Sensors(Shape):
         filled = [tuple(filter(None, texts)) for texts in combinations]
         for texts, in_columns in zip(filled, combinations, strict=True):
             if texts not in self._keys:
-                headed = zip((cells.header[index] for index in indexes), in_columns, strict=True)
-                self._keys[texts] = self._adopt(texts, self._telling(list(headed)))
+                headed = list(zip((cells.header[index] for index in indexes), in_columns, strict=True))
+                self._keys[texts] = -1 if self._is_foreign(headed) else self._adopt(texts, self._telling(headed))
         if len(self._keys) > _MOST_SENSORS:
             raise InputError(
                 f"{self.table.path}: over {_MOST_SENSORS:,} sensors; name their column with --column sensor="
             )
         return np.array([self._keys[texts] for texts in filled])[codes], {}
+
+    def _is_foreign(self, headed: list[tuple[str, str]]) -> bool:
+        """Whether it belongs to a lateral that the site does not have."""
+        headers = {field.header for field in self.table.fields.get("lateral", [])}
+        names = (text for header, text in headed if header.strip() in headers and text)
+        return self._given is None and any(not self._names.find(name) for name in names)
 
     def _telling(self, headed: list[tuple[str, str]]) -> list[str]:
         """The labels to know a sensor by. The battery of a device or measurement called "meter" is no meter."""
@@ -113,6 +121,7 @@ class Sensors(Shape):
         if chosen:
             self._unmet.discard(chosen)
             column = self._chosen[chosen]
+            unit = next(filter(column.dimension_for, (unit_in(label, column) or "" for label in labels)), None)
         if column is None or not (subject := self._subject(column, labels, bool(chosen))):
             return -1
         role = column.name.rpartition(".")[2]
@@ -132,7 +141,7 @@ class Sensors(Shape):
     def _subject(self, column: Column, labels: list[str], is_chosen: bool) -> str | None:
         if subject := column.name.rpartition(".")[0]:
             return subject
-        named = [label for label in labels if label in self._site.subjects()]
+        named = [name for label in labels if (name := self._names.find(label))]
         if is_chosen and named and self._given is None:
             return named[0]
         return sole_owner(self.table, self._site, self._given, [column.name])
