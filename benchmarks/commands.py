@@ -1,8 +1,11 @@
-"""Start-up, `replay` beside a bare parse, and the two heavy methods."""
+"""Start-up, `replay` beside a bare parse and in every shape, and the two heavy methods."""
 
+import csv
+import gzip
 import os
 import subprocess
 import sys
+from datetime import datetime
 from statistics import median
 
 import numpy as np
@@ -11,16 +14,26 @@ from analytics.methods import sprinkler, uniformity
 from benchmarks.common import scratch, timed
 from dripcore.site import load_site
 from simulators import Farm, parse_scenario
-from tests.support.farms import DAILY, DAY, fault, write_site
+from tests.support.farms import DAILY, DAY, TAPE, fault, write_site
+from tests.support.logs import SHAPES, stamp
 from tests.support.processes import DRIPWATCH
 
 BARE = """
-import csv, sys
+import csv, gzip, sys
 from datetime import datetime
-rows = csv.reader(open(sys.argv[1], newline=""))
+rows = csv.reader((gzip.open if sys.argv[1].endswith(".gz") else open)(sys.argv[1], "rt", newline=""))
 next(rows)
 for time, lateral, head, tail, meter in rows:
     datetime.fromisoformat(time).timestamp(), float(head), float(tail), float(meter)
+"""
+READ = """
+import os, sys
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from pathlib import Path
+from dripcore.site import load_site
+from dripcore.tables.log import Log, TableOptions
+for block in Log(Path(sys.argv[2]), load_site(Path(sys.argv[1])), TableOptions()).blocks():
+    pass
 """
 
 
@@ -34,28 +47,80 @@ def cost(command):
     return tuple(map(float, subprocess.check_output([sys.executable, "-c", launcher, *map(str, command)]).split()))
 
 
-def replay(folder):
+def long_logs(folder):
+    """Ten days of 50 laterals at 5 s, without the hours of rest; then the same season in ten years running."""
     names = [f"L{n}" for n in range(50)]
     site = write_site(folder, names=names)
     kinds = ("leak", "clog", "pinch", "tail_clog")
     faults = "".join(fault(kinds[n % 4], "6 d", lateral=name) for n, name in enumerate(names[:30]))
     Farm(load_site(site), parse_scenario(DAILY + faults)).write_log(folder / "1.csv", 10 * DAY, 5, skip_rest=True)
     header, *rows = (folder / "1.csv").read_text().splitlines(keepends=True)
-    with (folder / "10.csv").open("w") as longer:  # the same season in ten years running
+    (folder / "1.csv.gz").write_bytes(gzip.compress((folder / "1.csv").read_bytes(), 6))
+    with (folder / "10.csv").open("w") as longer:
         longer.write(header)
         for year in range(2026, 2036):
             longer.writelines(f"{year}{row[4:]}" for row in rows)
-    for times, repeats in ((1, 5), (10, 1)):
-        log = folder / f"{times}.csv"
-        pairs = [
-            (cost([sys.executable, "-c", BARE, log]), cost([*DRIPWATCH, "replay", site, log, "--json"]))
-            for _ in range(repeats)
-        ]
-        bare, ours = (median(pair[side][0] for pair in pairs) for side in (0, 1))
+    for name, count, repeats in (("1.csv", len(rows), 5), ("1.csv.gz", len(rows), 5), ("10.csv", 10 * len(rows), 1)):
+        log = folder / name
+        commands = [sys.executable, "-c", BARE, log], [sys.executable, "-c", READ, site, log], replaying(site, log)
+        rounds = [[cost(command) for command in commands] for _ in range(repeats)]
+        bare, reading, ours = (median(each[side][0] for each in rounds) for side in range(3))
         print(
-            f"replay, {len(rows) * times:,} rows: {ours:.1f} s, "
-            f"{ours / bare:.1f} times a bare parse ({bare:.2f} s); {pairs[0][1][1]:.0f} MB"
+            f"replay, {count:,} rows in {log.suffix}: {ours:.1f} s, {ours / bare:.1f} times a bare parse ({bare:.2f} s); "
+            f"{rounds[0][2][1]:.0f} MB. Start-up and reading alone: {reading / bare:.1f} times"
         )
+
+
+def replaying(site, log, options=None):
+    flags = [part for name, unit in (options or {}).get("units", {}).items() for part in ("--unit", f"{name}={unit}")]
+    flags += ["--timezone", options["timezone"]] if "timezone" in (options or {}) else []
+    return [*DRIPWATCH, "replay", site, log, "--json", *flags]
+
+
+def shapes(folder):
+    """One simulated day of five laterals at 5 s, rest included, repeated with the meters running on."""
+    site = write_site(folder, names="ABCDE")
+    day = list(Farm(load_site(site), parse_scenario(DAILY)).samples(DAY, 5))
+    used = {last.lateral: last.meter - first.meter for first, last in zip(day[:5], day[-5:], strict=True)}
+    costs = {shape: [] for shape in SHAPES}
+    for days in (2, 20):
+        samples = [
+            each._replace(time=each.time + n * DAY, meter=each.meter + n * used[each.lateral])
+            for n in range(days)
+            for each in day
+        ]
+        for shape, options in SHAPES.items():
+            with (folder / "log.csv").open("w", encoding="utf-8") as file:
+                file.writelines(f"{line}\n" for line in shape(samples))
+            costs[shape].append(cost(replaying(site, folder / "log.csv", options)))
+    print(f"replay of {2 * len(day):,} samples in each shape, and of ten times as many:")
+    for shape, ((seconds, megabytes), (longer, larger)) in costs.items():
+        print(f"  {shape.__name__:22}{seconds:5.1f} s {megabytes:4.0f} MB  {longer:6.1f} s {larger:4.0f} MB")
+
+
+def wide_season(folder):
+    """A sound station of 50 zones with two gauges and a valve each, four at a time. Four simulated days, repeated."""
+    zones = "".join(f'[zones.z{n}]\nstation = "well"\ntape = "t"\nlength = "100 m"\nlaterals = 60\n' for n in range(50))
+    (site := folder / "site.toml").write_text(f'name = "farm"\n{TAPE}[stations.well]\n{zones}')
+    scenario = '[instruments]\nzones = ["head", "tail", "valve"]\n' + DAILY.replace("6 h", "2 h")
+    scenario += 'station = "well"\nduration = "90 min"\nat_once = 4\nshuffle = true\n'
+    Farm(load_site(site), parse_scenario(scenario)).write_log(folder / "days.csv", 4 * DAY, 60)
+    with (folder / "days.csv").open(newline="") as file:
+        header, *rows = csv.reader(file)
+    meter = next(index for index, text in enumerate(header) if text.startswith("well meter"))
+    used, start = float(rows[-1][meter]) - float(rows[0][meter]), datetime.fromisoformat(rows[0][0]).timestamp()
+    with (folder / "season.csv").open("w") as file:
+        file.write(",".join(header) + "\n")
+        for minute in range(180 * 1440):
+            repeat, at = divmod(minute, len(rows))
+            total = f"{float(rows[at][meter]) + repeat * used:.1f}"
+            file.write(",".join([stamp(start + 60 * minute), *rows[at][1:meter], total, *rows[at][meter + 1 :]]) + "\n")
+    reading = cost([sys.executable, "-c", READ, site, folder / "season.csv"])
+    seconds, megabytes = cost(replaying(site, folder / "season.csv"))
+    print(
+        f"replay of 50 zones for 180 days at 1 min, {180 * 1440 * len(header) / 1e6:.0f} million cells: "
+        f"{seconds:.0f} s, {megabytes:.0f} MB. Start-up and reading alone: {reading[0]:.0f} s, {reading[1]:.0f} MB"
+    )
 
 
 def main():
@@ -73,8 +138,9 @@ def main():
         lambda: sprinkler.overlap(sprinkler.RadialProfile(range(19), range(18, -1, -1)), 12, 18, "triangular")
     )
     print(f"Overlap at 0.5 m, 18 m throw: {seconds:.2f} s, imports included")
-    with scratch() as folder:
-        replay(folder)
+    for part in (long_logs, wide_season, shapes):
+        with scratch() as folder:
+            part(folder)
 
 
 if __name__ == "__main__":
