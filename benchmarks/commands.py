@@ -66,8 +66,8 @@ def long_logs(folder):
         rounds = [[cost(command) for command in commands] for _ in range(repeats)]
         bare, reading, ours = (median(each[side][0] for each in rounds) for side in range(3))
         print(
-            f"replay, {count:,} rows in {log.suffix}: {ours:.1f} s, {ours / bare:.1f} times a bare parse ({bare:.2f} s); "
-            f"{rounds[0][2][1]:.0f} MB. Start-up and reading alone: {reading / bare:.1f} times"
+            f"replay, {count:,} rows in {log.suffix}: {ours:.1f} s, {ours / bare:.1f} times a bare parse "
+            f"({bare:.2f} s); {rounds[0][2][1]:.0f} MB. Start-up and reading alone: {reading / bare:.1f} times"
         )
 
 

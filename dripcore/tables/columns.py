@@ -15,7 +15,6 @@ LATERAL = Column(
 TIME = Column(
     "time",
     "timestamp, time stamp, date time, date and time, ts, ts generation, unix time, epoch, local time, "
-    "last changed, last updated, created at, received at, measurement time, "
     "time utc, timestamp utc, date time utc, time ms, timestamp ms, 时间, 日期时间, 时刻, 采集时间, 记录时间",
 )
 DATE = Column("date", "day, 日期")

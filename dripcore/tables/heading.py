@@ -15,6 +15,7 @@ Match = Callable[[str], tuple[Column, str | None] | None]
 
 _SEARCH_ROWS = 100
 _DATUM = re.compile(r"\s*[-+]?\d[\d\s.,:/+TZ-]*(?:[AP]M)?\s*")  # a number, a date or a time
+_STAMP = re.compile(r"\d{10}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d")
 
 
 @dataclass
@@ -44,7 +45,8 @@ def find_heading(sample: list[Row], columns: Sequence[Column], options: TableOpt
             if not _DATUM.fullmatch(text) or options.columns
         )
         fields = [Field(hit[0], index, text.strip(), hit[1]) for index, text, hit in found if hit]
-        if (count := len({each.column.name for each in fields})) > named:
+        is_reading = named and any(map(_STAMP.match, cells))  # an export's rows name their sensors
+        if (count := len({each.column.name for each in fields})) > named and not is_reading:
             heading, named = Heading(cells, line, line, fields), count
     if placed:
         heading = _with_places(heading, rows, {by_name[name]: index for name, index in placed.items()})

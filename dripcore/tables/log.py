@@ -12,21 +12,16 @@ import numpy as np
 from dripcore.errors import InputError
 from dripcore.readings import AnySample, MeterKind, Sample, StationSample, ZoneSample
 from dripcore.site import Site
-from dripcore.tables.heading import is_called
 from dripcore.tables.logs import evidence, gauges
 from dripcore.tables.logs.clock import mend_clock
+from dripcore.tables.logs.detect import open_table, shape_of
 from dripcore.tables.logs.meters import meter_kinds
-from dripcore.tables.logs.readings import shape_of_readings
-from dripcore.tables.logs.roles import INSTRUMENTS, Instrument, SiteColumns, roles_of
-from dripcore.tables.logs.runs import Runs, lists_intervals, lists_runs
+from dripcore.tables.logs.roles import Instrument, SiteColumns, roles_of
+from dripcore.tables.logs.runs import Runs
 from dripcore.tables.logs.sensors import Sensors, label_columns, sensor_names
 from dripcore.tables.logs.series import Assembly, Series
-from dripcore.tables.logs.shape import Shape
 from dripcore.tables.logs.spool import TIME, Spool
-from dripcore.tables.logs.stamps import Stamps
 from dripcore.tables.options import TableOptions
-from dripcore.tables.source import Source
-from dripcore.tables.table import Table
 from dripcore.tables.understanding import counted
 
 
@@ -46,7 +41,7 @@ class Log:
     def __init__(self, path: Path, site: Site, options: TableOptions, lateral: str | None = None) -> None:
         """`lateral` is the lateral, zone or station that the whole file belongs to."""
         self._site, self._roles = site, roles_of(site)
-        self._shape = _shape_of(path, site, options, lateral)
+        self._shape = shape_of(path, site, options, lateral)
         self._table = self._shape.table
         self.warnings, self.understood = self._table.warnings, self._table.understood
         self._codes_told = False
@@ -134,35 +129,8 @@ class Log:
 
 def choices(path: Path, site: Site, options: TableOptions) -> list[str]:
     """What `options.columns` may name in a file: its headers, or its sensors if it has a row for each."""
-    table = _open(path, site, SiteColumns(site), replace(options, columns={}, units={}))
+    table = open_table(path, site, SiteColumns(site), replace(options, columns={}, units={}))
     if label_columns(table, table.header):
         return sensor_names(table)
     header = [text.strip() for text in table.header] or [""] * len(table.sample[-1][1])
     return [text if text and header.count(text) == 1 else f"#{at}" for at, text in enumerate(header, 1)]
-
-
-def _open(path: Path, site: Site, known: SiteColumns, options: TableOptions, source: Source | None = None) -> Table:
-    return Table(path, known.columns(), options, site.subjects(), source=source, also=known.match)
-
-
-def _shape_of(path: Path, site: Site, options: TableOptions, given: str | None) -> Shape:
-    known = SiteColumns(site)
-    # In a file with a row for each sensor, the instruments that a user names are not headers.
-    instruments = {*INSTRUMENTS, *known.own}
-    structure = {name: text for name, text in options.columns.items() if name not in instruments}
-    chosen = [text for name, text in options.columns.items() if name in instruments]
-    is_placed = any(text.startswith("#") for text in chosen)
-    table = _open(path, site, known, options if is_placed else replace(options, columns=structure, skip_columns=()))
-    has_instruments = bool(instruments & table.fields.keys()) and "_value" not in table.header
-    names_headers = any(is_called(header, text) for header in table.header for text in chosen)
-    if label_columns(table, table.header) and not (is_placed or has_instruments or names_headers):
-        return Sensors(table, site, known, options, given)
-    if table.options != options:
-        table = _open(path, site, known, options, table.source)
-    if lists_runs(table):
-        if not lists_intervals(table):
-            return Runs(table, site, given)
-        table.options = replace(options, meter_kinds={"": "interval", **options.meter_kinds})
-        return shape_of_readings(table, site, Stamps(table, site, table.require("end")), given)
-    time = table.field("time") or table.field("start")
-    return shape_of_readings(table, site, Stamps(table, site, time), given)

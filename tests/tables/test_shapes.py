@@ -180,6 +180,7 @@ def test_what_a_real_influxdb_exports(tmp_path, influxdb):
             f"east,{T},{T + 2700},900",
             f"east,{T + 63000},{T + 68400},1800",
         ],
+        ["start,zone,time (min),volume (L)", f"{T},east,45,900", f"{T + 63000},east,90,1800"],
         ["time,zone,minutes,water used (L)", f"{T},east,45,900", f"{T + 9000},east,0,0", f"{T + 63000},east,90,1800"],
     ],
 )
@@ -216,6 +217,12 @@ def test_rows_that_follow_on_without_a_break_are_intervals_and_no_runs(tmp_path)
     rows = ["start,end,usage (L)", *(f"{T + n * 900},{T + n * 900 + 900},{100 * (3 < n < 8)}" for n in range(12))]
     samples, log = read(tmp_path, ONE, rows)
     assert (log.meters, samples[4]) == ({"north": "interval"}, (T + 4500, "north", None, None, 100))
+
+
+@pytest.mark.parametrize("pace", [60, 3600])
+def test_a_loggers_elapsed_time_does_not_make_its_rows_runs(tmp_path, pace):
+    rows = ["timestamp,created_at,elapsed (s),volume (L)", *(f"{T + n * pace},{T},{n},{100 + n}" for n in range(6))]
+    assert read(tmp_path, ONE, rows)[0] == [(T + n * pace, "north", None, None, 100 + n) for n in range(6)]
 
 
 def test_columns_by_position(tmp_path):

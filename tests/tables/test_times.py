@@ -99,6 +99,13 @@ def test_rows_that_are_only_out_of_order_keep_their_times(tmp_path, order):
     assert not [warning for warning in warnings if "line" in warning]
 
 
+def test_with_no_total_to_go_by_a_span_that_comes_twice_is_told(tmp_path):
+    rows = [f"{time},{at % 7}" for at, time in enumerate(slipped(30, 60, -3650))]
+    log = open_log(tmp_path, SITE, ["time,flow (L/h)", *rows], "A")
+    assert len(list(log.samples())) == 60
+    assert "line 32: the time goes back" in log.warnings[-1]
+
+
 def test_an_earlier_season_on_a_higher_meter_could_be_either(tmp_path):
     times, totals = slipped(30, 60, -100 * DAY), [*range(100, 130), *range(9000, 9030)]
     with pytest.raises(InputError, match=r"line 62: the time goes back.*--backward-times shift"):

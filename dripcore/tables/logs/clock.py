@@ -70,6 +70,7 @@ def _local(time: float, table: Table) -> datetime:
 class _Slips:
     def __init__(self, table: Table, spool: Spool, meters: list[Instrument]) -> None:
         self._table, self._spool, self._meters = table, spool, meters
+        self._has_warned = False
         jumps = list(itertools.islice(self._jumps(), _MOST_JUMPS + 1))
         is_disorder = len(jumps) > min(_MOST_JUMPS, max(2, len(spool) / 4))
         self._cuts = [0, *([] if is_disorder else jumps), len(spool)]  # between them, time runs on
@@ -148,12 +149,28 @@ class _Slips:
             for meter in self._meters
             if meter.key in above and meter.key in below
         ]
-        if True in verdicts or None not in verdicts:
-            return True in verdicts
+        if True in verdicts:
+            return True
+        if None not in verdicts:
+            self._warn_of_overlap(above[int(first[KEY])], below[int(first[KEY])])
+            return False
         raise AmbiguityError(
             f"{self._table.path}: line {first[LINE]:.0f}: the time goes back and the meter does not. If the logger's "
             "clock was set back, give --backward-times shift; if the times are right, give --backward-times sort"
         )
+
+    def _warn_of_overlap(self, above: Floats, below: Floats) -> None:
+        """One series covers a span twice, with other readings the second time, and no total shows why."""
+        first = above[above[:, TIME] >= below[0, TIME]]
+        second = below[(below[:, TIME] <= above[-1, TIME]) & (below[:, TIME] >= above[0, TIME])]
+        known = {row.tobytes() for row in np.delete(first, LINE, axis=1)}
+        unlike = sum(row.tobytes() not in known for row in np.delete(second, LINE, axis=1))
+        if min(len(first), unlike) >= _FEWEST_VALUES and not self._has_warned:
+            self._has_warned = True
+            self._table.warn(
+                f"line {below[0, LINE]:.0f}: the time goes back, to other readings of the same span. The rows were "
+                "sorted; if the logger's clock was set back, give --backward-times shift"
+            )
 
 
 def _is_new_year(time: float) -> bool:

@@ -43,6 +43,8 @@ DURATION = Column(
     "duration", "run time, run duration, elapsed, watering time, minutes, seconds, 时长, 历时, 灌溉时长", ("time",)
 )
 SENSOR = Column("sensor")  # a name for `--column`; sensors.py knows its usual headers
+# Read as the time, where there is nothing called that.
+RECORDED = Column("recorded", "last changed, last updated, created at, received at, recorded at, measurement time")
 _DATE = replace(DATE, aliases=f"{DATE.aliases}, start date, run date")
 
 _ABOUT_PRESSURE = frozenset({"abs", "absolute", "gauge", "绝对"})
@@ -86,7 +88,8 @@ class SiteColumns:
         self._subjects = {key.replace(" ", ""): name for key, name in self._subjects.items()} | self._subjects
 
     def columns(self) -> list[Column]:
-        return [TIME, _DATE, *OWNERS, *INSTRUMENTS.values(), VALUE, SENSOR, START, END, DURATION, *self.own.values()]
+        times = TIME, _DATE, RECORDED, START, END, DURATION
+        return [*times, *OWNERS, *INSTRUMENTS.values(), VALUE, SENSOR, *self.own.values()]
 
     def match(self, header: str) -> tuple[Column, str | None] | None:
         """Also a series as Grafana names it: head {lateral="north"}."""

@@ -1,6 +1,5 @@
 """A controller's list of runs: when each zone started, how long it ran, and how much water it took."""
 
-import itertools
 import math
 import re
 from dataclasses import dataclass, replace
@@ -10,11 +9,10 @@ import numpy as np
 from dripcore.errors import InputError
 from dripcore.site import Site
 from dripcore.tables.columns import time_text
-from dripcore.tables.headers import words
 from dripcore.tables.logs.cells import Cells, Floats, Ints, Wanted
 from dripcore.tables.logs.owners import Errors, Owners, sole_owner
-from dripcore.tables.logs.readings import instrument_fields, unit_from_name
-from dripcore.tables.logs.roles import GAUGES, VALVE, Instrument, roles_of
+from dripcore.tables.logs.readings import instrument_fields
+from dripcore.tables.logs.roles import VALVE, Instrument, roles_of
 from dripcore.tables.logs.series import merge_repeats
 from dripcore.tables.logs.shape import Shape
 from dripcore.tables.logs.spool import LINE, TIME, VALUES, Spool, by_key
@@ -26,30 +24,6 @@ from dripcore.tables.understanding import counted
 _DAY_S = 86400.0
 _LONGEST_RUN_S = 30 * _DAY_S
 _ENOUGH_RUNS = 8  # to tell a pattern from chance
-
-
-def lists_runs(table: Table) -> bool:
-    fields = table.fields
-    if not fields.keys() & {"duration", "end"}:
-        return False
-    if "start" in fields and "time" not in fields:
-        return True
-    # A logger's row may carry the pump's running time, and InfluxDB's the span of the query.
-    has_gauges = any(name.rpartition(".")[2] in GAUGES or "." in name for name in fields)
-    has_total = any({"meter", "cumulative", "counter"} & set(words(field.header)) for field in fields.get("meter", []))
-    return not has_gauges and not has_total and "_stop" not in table.header
-
-
-def lists_intervals(table: Table) -> bool:
-    """Rows that each start as the last one ends are a meter's intervals, and no runs."""
-    if not table.fields.keys() >= {"start", "end"}:
-        return False
-    start, end = table.fields["start"][0], table.fields["end"][0]
-    owners = [field for name in ("lateral", "zone", "station", "valve") for field in table.fields.get(name, [])]
-    rows = [([cell(cells, field) for field in owners], cells) for cells in table.sample_rows()]
-    pairs = list(itertools.pairwise(sorted(rows, key=lambda row: row[0])))
-    joined = sum(a == b and cell(one, end) == cell(other, start) for (a, one), (b, other) in pairs)
-    return len(pairs) >= _ENOUGH_RUNS and joined > 0.8 * len(pairs)
 
 
 @dataclass
@@ -82,8 +56,6 @@ class Runs(Shape):
         self._end = None if self._duration else table.require("end")
         self._date = table.field("date")
         self._water = next(iter(instrument_fields(table, ("meter",))), None)
-        if self._duration:
-            unit_from_name(self._duration)
         if self._water is None:
             table.warn("no column of volume or flow, so only the times of the runs are known; see --column meter=")
         self._idle = 0
