@@ -2,7 +2,7 @@
 
 A worksheet is loaded as one rectangle, and a workbook can ask for any amount of memory in a few bytes: by a far
 cell, a repeated row, or one long text shared by many cells. The library aborts when it cannot have it. So it runs in
-a child process, whose memory and time are limited in proportion to the file.
+a child process, whose memory, time and text are limited in proportion to the file.
 """
 
 import json
@@ -20,6 +20,8 @@ MAX_UNPACKED_BYTES = 500_000_000
 MAX_CELLS = 20_000_000
 _BASE_MEMORY_BYTES = 400_000_000
 _MEMORY_PER_BYTE = 20
+_BASE_CHARACTERS = 200_000
+_CHARACTERS_PER_BYTE = 10
 _BASE_SECONDS = 30
 _BYTES_PER_SECOND = 200_000
 _CELL_PLACE = re.compile(rb"""<(?:\w+:)?c\s[^<>]{0,80}?\br=["']([A-Z]{1,3})(\d{1,10})["']""")
@@ -35,6 +37,7 @@ def as_csv(path: Path, wanted: str | None, warnings: list[str]) -> bytes:
     size = _unpacked_size(path)
     memory, seconds = _BASE_MEMORY_BYTES + _MEMORY_PER_BYTE * size, _BASE_SECONDS + size // _BYTES_PER_SECOND
     request = {"path": str(path), "wanted": wanted, "memory": memory, "cells": MAX_CELLS, "search": sys.path}
+    request["characters"] = _BASE_CHARACTERS + _CHARACTERS_PER_BYTE * size
     command = [sys.executable, "-P", str(Path(__file__).with_name("workbook_child.py"))]
     try:
         done = subprocess.run(command, input=json.dumps(request).encode(), capture_output=True, timeout=seconds)
@@ -43,7 +46,7 @@ def as_csv(path: Path, wanted: str | None, warnings: list[str]) -> bytes:
     first_line, _, text = done.stdout.partition(b"\n")
     report: dict[str, Any] = json.loads(first_line) if done.returncode == 0 else {"too_large": True}
     if report.get("too_large") or "limit" in report.get("error", ""):
-        cause = _far_cell(path) or f"the workbook is damaged, or would take over {memory // 10**6} MB to open"
+        cause = _far_cell(path) or "the workbook is damaged, or expands to far more than its size"
         raise InputError(f"{path}: {cause}; clear what lies outside the table, or save the table as CSV")
     if "error" in report:
         raise InputError(f"{path}: cannot be opened as a workbook: {report['error']}")

@@ -9,8 +9,6 @@ from datetime import date, time, timedelta
 from pathlib import Path
 from typing import Any, TextIO
 
-_MEMORY_PER_CHARACTER = 8  # the parent holds the text, so it is allowed only a share of our memory
-
 
 def _limit_memory(size: int) -> None:
     with suppress(ImportError, ValueError, OSError):  # Windows has no limits, and a lower one may be in force
@@ -43,7 +41,7 @@ def _write(sheet: Any, out: TextIO, most_characters: int) -> None:
     out.write("\n" * rows_above)
     for row in sheet.to_python():
         cells = [""] * columns_before + [_text(cell) for cell in row] if row.count("") < len(row) else []
-        most_characters -= writer.writerow(cells)
+        most_characters -= writer.writerow(cells) - len(cells) - (not cells)  # the number of cells has its own limit
         if most_characters < 0:
             raise MemoryError
 
@@ -76,7 +74,7 @@ def _main() -> None:
     with io.TextIOWrapper(sys.stdout.buffer, "utf-8", "replace", newline="") as out:
         print(json.dumps(report), file=out)
         if sheet:
-            _write(sheet, out, request["memory"] // _MEMORY_PER_CHARACTER)
+            _write(sheet, out, request["characters"])
 
 
 if __name__ == "__main__":

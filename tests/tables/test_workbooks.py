@@ -60,8 +60,19 @@ def test_one_far_cell_is_refused_and_named(tmp_path, rows):
 def test_one_long_text_in_many_cells_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "_BASE_MEMORY_BYTES", 100_000_000)
     path = with_cells(tmp_path / "shared.xlsx", '<row><c t="s"><v>0</v></c></row>' * 5000, "x" * 1_000_000)
-    with pytest.raises(InputError, match=r"would take over \d+ MB"):
+    with pytest.raises(InputError, match="expands to far more than its size"):
         read_survey(path, TableOptions())
+
+
+def test_a_row_that_repeats_itself_into_millions_of_cells_is_refused(tmp_path):
+    cell = '<table:table-cell table:number-columns-repeated="1000" office:value-type="float" office:value="1"/>'
+    row = f'<table:table-row table:number-rows-repeated="1000">{cell}</table:table-row>'
+    with zipfile.ZipFile(tmp_path / "repeats.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="a">{row}</table:table>')
+    with pytest.raises(InputError, match="expands to far more than its size"):
+        read_survey(tmp_path / "repeats.ods", TableOptions())
 
 
 def test_a_table_away_from_the_corner_keeps_its_row_numbers(tmp_path):
