@@ -76,11 +76,12 @@ def slipped(start, stop, by):
         slipped(20, 40, -TRUE[20]),
         slipped(20, 21, -20 * 365 * DAY),
         slipped(20, 40, 1024 * 7 * DAY),
+        slipped(50, 60, 100 * 365 * DAY),
         slipped(20, 60, -3600),
         slipped(20, 40, -40 * DAY),
         TRUE[:20] + [Y2K + 300 * (step % 20) for step in range(40)],
     ],
-    ids=["lost", "never set", "not yet set", "1970", "one row", "ahead", "an hour", "weeks", "twice"],
+    ids=["lost", "never set", "not yet set", "1970", "one row", "ahead", "ends ahead", "an hour", "weeks", "twice"],
 )
 def test_a_clock_that_slipped_is_put_right_aloud(tmp_path, times):
     readings, warnings = read(tmp_path, times)
@@ -104,6 +105,12 @@ def test_with_no_total_to_go_by_a_span_that_comes_twice_is_told(tmp_path):
     log = open_log(tmp_path, SITE, ["time,flow (L/h)", *rows], "A")
     assert len(list(log.samples())) == 60
     assert "line 32: the time goes back" in log.warnings[-1]
+
+
+def test_a_late_row_does_not_end_a_slip(tmp_path):
+    order, times = [*range(40), 41, 42, 40, *range(43, 60)], slipped(20, 60, Y2K + 30 * DAY - TRUE[20])
+    readings, _ = read(tmp_path, [times[at] for at in order], [100 + at for at in order])
+    assert readings == list(zip(TRUE, range(100, 160), strict=True))
 
 
 def test_an_earlier_season_on_a_higher_meter_could_be_either(tmp_path):

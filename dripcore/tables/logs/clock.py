@@ -5,6 +5,7 @@ rows are in order, and their times are not. Such rows are moved to fit between t
 """
 
 import itertools
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -63,8 +64,8 @@ def mend_clock(table: Table, spool: Spool, meters: list[Instrument]) -> Spool:
     return mended
 
 
-def _local(time: float, table: Table) -> datetime:
-    return datetime.fromtimestamp(time, table.understood.zone)
+def _local(moment: float, table: Table) -> datetime:
+    return datetime.fromtimestamp(moment, table.understood.zone)
 
 
 class _Slips:
@@ -90,27 +91,32 @@ class _Slips:
     def moves(self) -> list[_Move]:
         moves: list[_Move] = []
         for start, cut, stop in zip(self._cuts, self._cuts[1:], self._cuts[2:], strict=False):
-            carried = moves[-1].seconds if moves and moves[-1].stop == cut else 0.0
             jump = self._time(cut) - self._time(cut - 1)
-            if jump > 0:
-                if start == 0 and _is_unset(self._time(0), jump) and _is_new_year(self._time(0)):
-                    moves.append(_Move(0, cut, jump - self._pace(cut, stop)))
-            elif (carried and self._is_restart(cut)) or self._is_slip(start, cut, stop):
-                was_right = start and not (moves and moves[-1].stop >= start)
-                leapt_ahead = was_right and self._time(start) - self._time(start - 1) > _LOST_S
-                room = self._time(cut) - self._time(start - 1) - self._length(start, cut) if start else -1.0
-                if leapt_ahead and room >= 0:
-                    moves.append(_Move(start, cut, jump - min(self._pace(cut, stop), room / 2)))
-                else:
-                    moves.append(self._fallen(cut, stop, carried - jump, self._pace(start, cut, from_end=True)))
+            last = moves[-1] if moves else _Move(0, 0, 0.0)
+            move = self._at_leap(start, cut, stop, jump) if jump > 0 else self._at_fall(start, cut, stop, -jump, last)
+            moves += [move] if move else []
         return moves
 
-    def _length(self, start: int, stop: int) -> float:
-        return self._time(stop - 1) - self._time(start)
+    def _at_leap(self, start: int, cut: int, stop: int, leap: float) -> _Move | None:
+        """A log may begin before its clock was set, or end with one that ran off into the future."""
+        if start == 0 and _is_unset(self._time(0), leap) and _is_default_date(self._time(0)):
+            return _Move(0, cut, leap - self._pace(cut, stop))
+        if stop == len(self._spool) and leap > _NO_ARCHIVE_S and self._time(cut) > time.time() + _YEAR_S:
+            return _Move(cut, stop, self._pace(start, cut, from_end=True) - leap)
+        return None
+
+    def _at_fall(self, start: int, cut: int, stop: int, fall: float, last: _Move) -> _Move | None:
+        carried = last.seconds if last.stop == cut else 0.0
+        if not (carried and self._is_restart(cut)) and not self._is_slip(start, cut, stop):
+            return self._fallen(cut, stop, carried, 0.0) if fall < carried / 2 else None  # a late row, under a slip
+        if last.stop < start and (leap := self._time(start) - self._time(start - 1)) > _LOST_S and leap >= fall:
+            # It is the rows above that were ahead, and the clock has come back.
+            return _Move(start, cut, -fall - min(self._pace(cut, stop), (leap - fall) / 2))
+        return self._fallen(cut, stop, carried + fall, self._pace(start, cut, from_end=True))
 
     def _is_restart(self, cut: int) -> bool:
         """A logger whose clock is lost starts from the same date each time."""
-        return _is_new_year(self._time(cut)) and self._time(cut - 1) - self._time(cut) < _LOST_S
+        return _is_default_date(self._time(cut)) and self._time(cut - 1) - self._time(cut) < _LOST_S
 
     def _fallen(self, cut: int, stop: int, least: float, pace: float) -> _Move:
         """Rows that must move on by `least` seconds to follow those above. They end at a gap that can hold that."""
@@ -173,14 +179,15 @@ class _Slips:
             )
 
 
-def _is_new_year(time: float) -> bool:
-    day = datetime.fromtimestamp(time + 86400, UTC)  # in any zone
-    return day.month == 1 and day.day <= 4
+def _is_default_date(moment: float) -> bool:
+    """Clocks start from a New Year's Day, and GPS time from 6 January."""
+    day = datetime.fromtimestamp(moment + 86400, UTC)  # in any zone
+    return day.month == 1 and day.day <= 8
 
 
-def _is_unset(time: float, behind: float) -> bool:
+def _is_unset(moment: float, behind: float) -> bool:
     """Whether a time that is so far behind its neighbours can only be a clock's default."""
-    return behind > _NO_ARCHIVE_S or (behind > 2 * _YEAR_S and _is_new_year(time))
+    return behind > _NO_ARCHIVE_S or (behind > 2 * _YEAR_S and _is_default_date(moment))
 
 
 def _counts_on(above: Floats, below: Floats) -> bool | None:
