@@ -167,6 +167,7 @@ class Baseline(Result, kw_only=True):
     irrigations: int = 0
     source: Literal["learned", "set"] = "learned"
     learned_at: float | None = None
+    tail_m: float | None = None
 
 
 class Status(OfSubject, kw_only=True):

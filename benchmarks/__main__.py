@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-ALL = ("commands", "acquire", "serial_bus", "worker", "dashboard", "district", "chaos", "diagnosis")
+ALL = ("commands", "acquire", "serial_bus", "worker", "dashboard", "district", "chaos", "diagnosis", "fields")
 
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 failed = []

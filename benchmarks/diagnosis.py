@@ -41,6 +41,10 @@ class Outcome:
     clog: object = None
 
 
+def samples_of(farm, case):
+    return farm.samples(case.days * DAY, case.interval, skip_rest=True)
+
+
 def run(case):
     chance = random.Random(case.seed)
     spacing, k, x = chance.choice(TAPES)
@@ -62,7 +66,7 @@ def run(case):
         irrigations = [{{ at = "6 h", every = "{case.every} d", pressure = "{chance.uniform(8, 12):.1f} m" }}]
         {faults}""")
     farm = Farm(site, scenario)
-    result = replay(Engine(site), farm.samples(case.days * DAY, case.interval, skip_rest=True))
+    result = replay(Engine(site), samples_of(farm, case))
     alerts = [alert for alert in result.alerts.values() if alert.kind in JUDGED]
     outcome = Outcome(case, length, {RULES[0]: [((a.raised_at - farm.start) / DAY, a.kind) for a in alerts]})
     outcome.leak, outcome.clog = (

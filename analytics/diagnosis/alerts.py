@@ -1,114 +1,139 @@
-"""An alert's life: raised once, updated when it changes, cleared once."""
+"""Stage 6: findings become alerts, raised once, updated when they change, and cleared once. One cause has one alert."""
 
-from typing import NamedTuple
+from enum import Enum
 
 import msgspec
 
-from analytics.diagnosis.locate import Position
-from analytics.results import Alert, AlertKind, Evidence, Output, alert_id
+from analytics.design import Design, Names
+from analytics.diagnosis.findings import Finding, Findings
+from analytics.results import Alert, AlertKind, Output, alert_id
 from analytics.wording import word
 from dripcore.site import Site
-from dripcore.site.services import Severity
+
+# Faults of a zone's supply: however many of its laterals see one, the zone has one alert.
+SHARED = ("low_pressure", "high_pressure", "unscheduled_flow", "missed_irrigation", "uniformity")
+_SEEN_ON_LATERALS = SHARED[:3]
 
 
-class Finding(NamedTuple):
-    kind: AlertKind
-    detail: str | None
-    severity: Severity
-    evidence: Evidence
-    position: Position | None = None
+class State(Enum):
+    INACTIVE = "inactive"
+    PENDING = "pending"  # found, but not yet for long enough
+    OPEN = "open"
 
 
-class OpenAlerts(msgspec.Struct):
-    """By subject, then by slot: the kind, with the instrument's role for `sensor`."""
+def transition(state: State, is_found: bool, has_lasted: bool, is_overruled: bool) -> State:
+    """Every change of an alert's state. From open to inactive, it is put out as cleared."""
+    if not is_found:
+        return State.INACTIVE
+    if is_overruled:
+        return State.PENDING
+    return State.OPEN if state is State.OPEN or has_lasted else State.PENDING
 
-    laterals: dict[str, dict[str, Alert]] = {}
-    zones: dict[str, dict[str, Alert]] = {}
-    affected: dict[str, dict[str, list[str]]] = {}  # the laterals behind each zone alert
+
+class Case(msgspec.Struct):
+    finding: Finding
+    state: State = State.INACTIVE
+
+
+class BookState(msgspec.Struct):
+    cases: dict[str, dict[str, Case]] = {}  # by subject, then by slot
+    open: dict[str, dict[str, Alert]] = {}
+    shared: dict[str, dict[str, Alert]] = {}  # by zone
+
+
+def slot_of_alert(alert: Alert) -> str:
+    detail = alert.detail or ""
+    if alert.kind != "sensor":
+        return alert.kind
+    if detail == "meter_unconfirmed":
+        return "unconfirmed"
+    named = " ".join([detail, *(alert.evidence.get("instruments") or ())])  # type: ignore[misc]
+    return "sensor." + next(
+        (role for role in ("meter", "head", "tail") if role in named), "tail" if "after" in named else "head"
+    )
 
 
 class AlertBook:
-    def __init__(self, site: Site, state: OpenAlerts, outputs: list[Output]) -> None:
+    def __init__(self, site: Site, state: BookState, outputs: list[Output]) -> None:
         self._site, self._state, self._outputs = site, state, outputs
-        self._zones = site.laterals_by_zone()
+        self._members = site.laterals_by_zone()
 
-    def of(self, lateral: str) -> dict[str, Alert]:
-        return self._state.laterals.setdefault(lateral, {})
+    def kinds(self, subject: str) -> list[AlertKind]:
+        """Of the subject's own open alerts, and of its zone's that it is part of."""
+        cases = self._state.cases.get(subject)
+        return (
+            list(dict.fromkeys(case.finding.kind for case in cases.values() if case.state is State.OPEN))
+            if cases
+            else []
+        )
 
-    def of_zone(self, zone: str) -> dict[str, Alert]:
-        return self._state.zones.setdefault(zone, {})
+    def is_open(self, subject: str, slot: str) -> bool:
+        case = self._state.cases.get(subject, {}).get(slot)
+        return case is not None and case.state is State.OPEN
 
-    def kinds(self, lateral: str) -> list[AlertKind]:
-        """Of the lateral's own open alerts, and of its zone's that it is part of."""
-        zone = self._site.laterals[lateral].zone
-        shared = (alert for slot, alert in self.of_zone(zone).items() if self.is_flagged(lateral, slot))
-        return list(dict.fromkeys(alert.kind for alert in (*self.of(lateral).values(), *shared)))
+    def update(self, design: Design, time: float, found: Findings, overruled: frozenset[str] = frozenset()) -> None:
+        """`found` is all that stands on this subject now. An `overruled` slot is another subject's to tell."""
+        if not found and design.name not in self._state.cases:
+            return
+        cases = self._state.cases.setdefault(design.name, {})
+        for slot in (*found, *(slot for slot in cases if slot not in found)):
+            finding = found.get(slot)
+            case = cases.get(slot) or cases.setdefault(slot, Case(found[slot]))
+            has_lasted = finding is not None and not finding.due_at
+            was, case.state = case.state, transition(case.state, finding is not None, has_lasted, slot in overruled)
+            has_changed = case.state is not was or (finding is not case.finding and finding != case.finding)
+            case.finding = finding or case.finding
+            if case.state is State.INACTIVE:
+                del cases[slot]
+            if has_changed and State.OPEN in (was, case.state):
+                self._tell(design, slot, time, case.finding if case.state is State.OPEN else None)
+        if not cases:
+            del self._state.cases[design.name]
 
-    def report(self, lateral: str, slot: str, time: float, finding: Finding) -> None:
-        self._put(self.of(lateral), slot, time, finding, lateral, self._site.laterals[lateral].zone)
+    def update_zone(self, zone: str, slot: str, time: float, finding: Finding | None) -> None:
+        """For what is known only of a zone's laterals together."""
+        self._put(self._state.shared.setdefault(zone, {}), slot, time, finding, self._zone_names(zone))
 
-    def clear(self, lateral: str, slot: str, time: float) -> None:
-        self._close(self.of(lateral), slot, time)
+    def zone_alert(self, zone: str, slot: str) -> Alert | None:
+        return self._state.shared.get(zone, {}).get(slot)
 
-    def report_zone(self, zone: str, time: float, finding: Finding) -> None:
-        members = self._zones[zone]
-        self._put(self.of_zone(zone), finding.kind, time, finding, members[0] if len(members) == 1 else None, zone)
+    def _tell(self, design: Design, slot: str, time: float, finding: Finding | None) -> None:
+        zone = design.names["zone"]
+        if zone is not None and slot in SHARED:
+            self._tell_zone(zone, slot, time)
+        else:
+            self._put(self._state.open.setdefault(design.name, {}), slot, time, finding, design.names)
 
-    def clear_zone(self, zone: str, slot: str, time: float) -> None:
-        self._close(self.of_zone(zone), slot, time)
+    def _tell_zone(self, zone: str, slot: str, time: float) -> None:
+        members = self._members.get(zone, [])
+        seen_on = [name for name in dict.fromkeys((zone, *members)) if self.is_open(name, slot)]
+        seen_on = [name for name in seen_on if name in members or name not in self._site.laterals]
+        # A zone that was watered is not missed because one of its laterals stayed dry.
+        is_told = len(seen_on) >= len(members) or zone in seen_on if slot == "missed_irrigation" else True
+        finding = self._state.cases[seen_on[0]][slot].finding if seen_on and is_told else None
+        before = self.zone_alert(zone, slot)
+        listed = before.evidence.get("laterals") if before else None
+        laterals = {name for name in seen_on if name in members}.union(listed if isinstance(listed, list) else ())
+        if finding and slot in _SEEN_ON_LATERALS and laterals:
+            finding = msgspec.structs.replace(finding, evidence=finding.evidence | {"laterals": sorted(laterals)})
+        self.update_zone(zone, slot, time, finding)
 
-    def is_flagged(self, lateral: str, slot: str) -> bool:
-        return lateral in self._affected(self._site.laterals[lateral].zone, slot)
+    def _zone_names(self, zone: str) -> Names:
+        members = self._members.get(zone, [])
+        is_one = len(members) == 1 and zone not in self._site.watched_zones()
+        return Names(lateral=members[0] if is_one else None, zone=zone, station=self._site.zone(zone).station)
 
-    def flag(self, lateral: str, time: float, finding: Finding) -> None:
-        """A fault of the supply: however many laterals see it, their zone has one alert."""
-        zone = self._site.laterals[lateral].zone
-        affected = self._affected(zone, finding.kind)
-        if lateral not in affected:
-            affected.append(lateral)
-            self.report_zone(zone, time, finding._replace(evidence=finding.evidence | {"laterals": sorted(affected)}))
-
-    def unflag(self, lateral: str, slot: str, time: float) -> None:
-        zone = self._site.laterals[lateral].zone
-        if lateral in (affected := self._affected(zone, slot)):
-            affected.remove(lateral)
-            if not affected:
-                self.clear_zone(zone, slot, time)
-
-    def _affected(self, zone: str, slot: str) -> list[str]:
-        return self._state.affected.setdefault(zone, {}).setdefault(slot, [])
-
-    def close_orphans(self, time: float) -> None:
-        """Clear the alerts of whatever has left the site file, since no evidence will ever come."""
-        for subjects, known in (
-            (self._state.laterals, self._site.laterals),
-            (self._state.zones, self._zones),
-        ):
-            for subject in sorted(subjects.keys() - known.keys()):
-                for slot in list(subjects[subject]):
-                    self._close(subjects[subject], slot, time)
-        for zone, slots in self._state.affected.items():
-            for slot, affected in slots.items():
-                if affected:
-                    affected[:] = [name for name in affected if name in self._zones.get(zone, [])]
-                    if not affected:
-                        self.clear_zone(zone, slot, time)
-
-    def _put(
-        self,
-        open_alerts: dict[str, Alert],
-        slot: str,
-        time: float,
-        finding: Finding,
-        lateral: str | None,
-        zone: str,
-    ) -> None:
-        before = open_alerts.get(slot)
-        position = finding.position
+    def _put(self, alerts: dict[str, Alert], slot: str, time: float, finding: Finding | None, names: Names) -> None:
+        before = alerts.get(slot)
+        if finding is None:
+            if alerts.pop(slot, None) and before:
+                time = max(time, before.updated_at)
+                self._outputs.append(msgspec.structs.replace(before, updated_at=time, cleared_at=time))
+            return
+        subject = names["lateral"] or names["zone"] or names["station"] or ""
         alert = Alert(
-            id=before.id if before else alert_id(self._site.name, lateral or zone, slot, time),
-            lateral=lateral,
-            zone=zone,
+            **names,
+            id=before.id if before else alert_id(self._site.name, subject, slot, time),
             kind=finding.kind,
             detail=finding.detail,
             severity=finding.severity,
@@ -117,16 +142,42 @@ class AlertBook:
             message="",
             advice="",
             evidence={key: round(v, 2) if isinstance(v, float) else v for key, v in finding.evidence.items()},
-            position_m=position.best if position else None,
-            position_range_m=(position.low, position.high) if position else None,
+            position_m=finding.position[0] if finding.position else None,
+            position_range_m=finding.position[1:] if finding.position else None,
+            suspects=finding.suspects,
         )
         alert.message, alert.advice = word(alert)
         if alert != before:
             alert.updated_at = time
-            open_alerts[slot] = alert
+            alerts[slot] = alert
             self._outputs.append(alert)
 
-    def _close(self, open_alerts: dict[str, Alert], slot: str, time: float) -> None:
-        if alert := open_alerts.pop(slot, None):
-            time = max(time, alert.updated_at)
-            self._outputs.append(msgspec.structs.replace(alert, updated_at=time, cleared_at=time))
+    def adopt(self, alert: Alert, slot: str) -> list[str]:
+        """Take over an open alert, which keeps its id. Returns the subjects that it stands on."""
+        alert = msgspec.structs.replace(alert, acknowledged_at=None, snoozed_until=None)
+        subjects = [alert.subject]
+        if slot in SHARED and alert.zone:
+            self._state.shared.setdefault(alert.zone, {})[slot] = alert
+            listed = alert.evidence.get("laterals")
+            subjects = [] if slot == "uniformity" else listed if isinstance(listed, list) else subjects
+        else:
+            self._state.open.setdefault(alert.subject, {})[slot] = alert
+        for name in subjects:
+            self._state.cases.setdefault(name, {})[slot] = Case(Finding(alert.kind), State.OPEN)
+        return subjects
+
+    def close_orphans(self, time: float) -> None:
+        """Clear the alerts of whatever has left the site file, since no evidence will ever come."""
+        state, known = self._state, self._site.subjects()
+        for name in sorted((state.cases.keys() | state.open.keys()) - known.keys()):
+            state.cases.pop(name, None)
+            alerts = state.open.pop(name, {})
+            for slot in list(alerts):
+                self._put(alerts, slot, time, None, Names(lateral=None, zone=None, station=None))
+        for zone, alerts in state.shared.items():
+            for slot in list(alerts):
+                if slot != "uniformity":
+                    if not any(self.is_open(name, slot) for name in (zone, *self._members.get(zone, []))):
+                        self.update_zone(zone, slot, time, None)
+                elif zone not in self._members:
+                    self.update_zone(zone, slot, time, None)

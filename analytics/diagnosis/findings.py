@@ -1,74 +1,179 @@
-"""A cause, made into what an alert says: its size, its severity and the numbers behind it."""
+"""What the explain stage gives: findings, each what one alert would say, with the numbers behind it."""
 
-from analytics.diagnosis.alerts import Finding
-from analytics.diagnosis.causes import Cause
-from analytics.diagnosis.locate import Position
-from analytics.diagnosis.model import SEGMENTS, Model
-from analytics.diagnosis.stretch import Stretch
+import math
+from collections.abc import Collection
+
+import msgspec
+
+from analytics import tolerances as tol
+from analytics.diagnosis import drift
+from analytics.diagnosis.change import shared_instruments
+from analytics.diagnosis.faults import FAULTS
+from analytics.diagnosis.faults.base import Facts, Fault
+from analytics.diagnosis.hydraulics import Line, solve
+from analytics.diagnosis.observation import HEAD, METER, TAIL, Observation
+from analytics.diagnosis.story import Models, Standing, Story
 from analytics.methods.flow import pipe_flow
-from analytics.results import Evidence
+from analytics.results import AlertKind, Evidence
 from dripcore.site.services import Severity
 
-BURST_SHARE = 0.4
-_SERIOUS_LEAK_PCT = 25
+
+class Finding(msgspec.Struct, frozen=True):
+    kind: AlertKind
+    detail: str | None = None
+    severity: Severity = "warning"
+    evidence: Evidence = {}
+    position: tuple[float, float, float] | None = None  # m from the head: best, low and high
+    suspects: list[str] | None = None
+    due_at: float = 0.0  # if not 0, it is only suspected, and must last until then
+    fault: str | None = None  # the hypothesis behind it
 
 
-def evidence(cause: Cause, seen: Stretch) -> Evidence:
-    change = cause.change
+Findings = dict[str, Finding]  # by slot: one alert can stand in each
+
+
+def suspect(found: Findings, slot: str, finding: Finding, holds: bool, time: float, for_s: float) -> None:
+    """Something that must last to count. It is withdrawn if it stops short; once it has lasted, that takes evidence."""
+    standing = found.get(slot)
+    if holds and standing is None:
+        found[slot] = msgspec.structs.replace(finding, due_at=time + for_s)
+    elif standing and standing.due_at and standing.detail == finding.detail:
+        if not holds:
+            del found[slot]
+        elif time >= standing.due_at:
+            found[slot] = msgspec.structs.replace(standing, due_at=0.0)
+
+
+def slot_of(fault: Fault) -> str:
+    return f"sensor.{fault.blames[0]}" if fault.blames else fault.kind
+
+
+def blamed(findings: Findings) -> set[str]:
+    """The instruments that are known to be wrong."""
+    roles = {slot.removeprefix("sensor.") for slot in findings if slot.startswith("sensor.")}
+    return roles.union(*(FAULTS[each.fault].blames for each in findings.values() if each.fault))
+
+
+def expected(models: Models, story: Story, line: Line, seen: Observation) -> tuple[float | None, float | None]:
+    """The flow and tail pressure of this line at the observed pressure; None where nothing has shown them."""
+    design, curve = models.design, models.curve(line)
+    sound = models.typical(story)
+    known = sound.instruments if sound else 0
+    if seen.head is None and seen.tail is None:
+        head = (sound and sound.head) or design.usual_head
+        return math.exp(curve.at(head)[0]) if known & METER else None, None
+    log_flow, tail = curve.at(seen.head if seen.head is not None else curve.head_for(seen.tail or 0.0))
+    return math.exp(
+        log_flow
+    ) if design.has_tape or known & METER else None, tail if design.has_tape or known & TAIL else None
+
+
+def leak_flow(models: Models, story: Story, seen: Observation) -> float:
+    """More than the rise in flow: a leak lowers the pressure, so the emitters take less too."""
+    line = models.line(story)
+    head = seen.head if seen.head is not None else models.design.usual_head
+    if seen.head is None and seen.tail is not None:
+        head = models.curve(line).head_for(seen.tail)
+    share = sum(each.size for each in story.standing if each.fault == "leak")
+    return share * line.laterals * line.k * 10**line.x * math.sqrt(max(head, 0.0) / 10)
+
+
+def findings_of(models: Models, story: Story, suspected: Collection[str]) -> Findings:
+    found = {slot_of(FAULTS[each.fault]): _of_standing(models, story, each) for each in story.standing}
+    if story.recent and (clog := _of_wear(models, story, "clog" in suspected)):
+        found["clog"] = clog
+    return found
+
+
+def _readings(seen: Observation, flow: float | None, tail: float | None) -> Evidence:
     return {
         "head_m": seen.head,
         "tail_m": seen.tail,
         "flow_lph": seen.flow,
-        "expected_flow_lph": change.expected_flow,
-        "expected_tail_m": change.expected_tail,
-        "extra_loss_m": change.loss,
+        "expected_flow_lph": flow,
+        "expected_tail_m": tail,
+        "extra_loss_m": None if tail is None or seen.tail is None or seen.head is None else tail - seen.tail,
     }
 
 
-def leak_flow(model: Model, cause: Cause, seen: Stretch, position: Position | None) -> float | None:
-    """More than the rise in flow: a leak lowers the pressure, so the emitters take less too."""
-    if not seen.flow or cause.change.expected_flow is None:
-        return None
-    if seen.head is None or position is None:
-        return max(0.0, seen.flow - cause.change.expected_flow)
-    return model.with_leak(seen.head, seen.flow, round(position.best / model.design.line.length * SEGMENTS))[0]
-
-
-def leak(cause: Cause, seen: Stretch, size: float | None, lost: float, position: Position | None) -> Finding:
-    expected = cause.change.expected_flow
-    percent = 100 * size / expected if size is not None and expected else None
-    burst = (cause.change.flow or 0.0) >= BURST_SHARE and cause.detail not in ("no_gauge", "tail_only")
-    numbers: Evidence = {
-        "leak_lph": size,
-        "leak_pct": percent,
-        "water_lost_l": None if size is None else lost,
-    }
-    severity: Severity = "critical" if (percent or 0) >= _SERIOUS_LEAK_PCT else "warning"
-    return Finding("leak", "burst" if burst else cause.detail, severity, numbers | evidence(cause, seen), position)
-
-
-def clog(model: Model, cause: Cause, seen: Stretch, shortfall_pct: float | None, rise_pct: float | None) -> Finding:
-    limits = model.design.site.verdicts
-    severity: Severity = "warning"
-    if shortfall_pct is not None and shortfall_pct > limits.severe_above:
-        severity = "critical"
-    elif shortfall_pct is not None and shortfall_pct <= limits.watch_above:
-        severity = "info"
-    numbers: Evidence = {
-        "shortfall_pct": shortfall_pct,
-        "rise_pct": rise_pct,
-        "flushing_lph": pipe_flow(model.design.tape.inner_diameter),
-    }
-    return Finding("clog", cause.detail, severity, numbers | evidence(cause, seen))
-
-
-def pinch(cause: Cause, seen: Stretch, position: Position | None) -> Finding:
-    starved = (seen.tail or 0.0) < 0.5 * (cause.change.expected_tail or 0.0)
-    return Finding("pinch", cause.detail, "critical" if starved else "warning", evidence(cause, seen), position)
-
-
-def sensor(cause: Cause, seen: Stretch) -> Finding:
-    shortfall: Evidence = (
-        {"shortfall_pct": -100 * (cause.change.flow or 0.0)} if cause.detail == "meter_disagrees" else {}
+def _of_standing(models: Models, story: Story, standing: Standing) -> Finding:
+    design, fault, seen = models.design, FAULTS[standing.fault], story.recent[-1]
+    alike = tuple(each for each in story.standing if each.fault == standing.fault)
+    flow, tail = expected(models, story, models.line(story, alike), seen)
+    lost = sum(each.lost_l for each in alike)
+    leak = leak_flow(models, story, seen)
+    facts = Facts(
+        design,
+        standing.size,
+        standing.place,
+        standing.instruments,
+        not standing.before,
+        flow,
+        tail,
+        seen.tail,
+        leak,
+        lost,
     )
-    return Finding("sensor", cause.detail, "warning", shortfall | evidence(cause, seen))
+    detail, severity, own = fault.describe(facts)
+    evidence = (own or {}) | _readings(seen, flow, tail)
+    if standing.rival:
+        evidence["may_be"] = standing.rival.partition(" ")[0]
+    position = None if detail == "or_gauge" else _position(models, story, standing)
+    return Finding(fault.kind, detail, severity, evidence, position, fault=fault.name)
+
+
+def _position(models: Models, story: Story, standing: Standing) -> tuple[float, float, float] | None:
+    design, span = models.design, standing.span
+    if span is None or not design.has_tape or design.line.is_fed_from_both_ends:
+        return None
+    if any(FAULTS[each.fault].blames for each in story.standing):
+        return None
+    # A zone's model is its average lateral, which can place a leak only when all of them carry its water.
+    if design.kind == "zone" and span[0] < tol.ZONE_FAR_END:
+        return None
+    best, low, high = (
+        min(design.line.length, round(share * design.line.length, 1)) for share in (standing.place, *span)
+    )
+    return best, low, high
+
+
+def _of_wear(models: Models, story: Story, is_open: bool) -> Finding | None:
+    design, seen, (size, shape) = models.design, story.recent[-1], story.wear
+    instruments = shared_instruments(story.baseline, seen) or seen.instruments
+    limits, ease = design.site.verdicts, tol.HYSTERESIS if is_open else 1
+    least = tol.CLOG * {HEAD | METER: 1.5, TAIL | METER: 2, HEAD | TAIL: 2}.get(instruments, 1) + story.wear_doubt
+    if instruments == METER:
+        least = tol.BLIND_CLOG if design.kind == "lateral" else max(tol.REGULATED_CHANGE, least)
+    sound = models.line(story, is_clean=True)
+    flow, tail = expected(models, story, sound, seen)
+    is_against_design = size * ease < least
+    if is_against_design:
+        found = None if story.standing or story.is_set_by_user else drift.shortfall_from_design(design, seen)
+        first = models.typical(story) if story.learned_at is not None else None
+        at_first = drift.shortfall_from_design(design, first) if first and found else found
+        margin = -tol.CLEARS_WITHIN_PCT if is_open else found[1] if found else 0.0
+        if not found or not at_first or min(found[0], at_first[0]) - margin <= limits.clog_above:
+            return None
+        shortfall: float | None = found[0]
+        flow, tail = design.at(seen.head) if seen.head is not None else (None, None)
+    elif instruments & METER:
+        head = seen.head or design.usual_head
+        shortfall = 100 * -math.expm1(models.curve(models.line(story)).at(head)[0] - models.curve(sound).at(head)[0])
+    else:
+        shortfall = None
+    severity: Severity = "warning"
+    if shortfall is not None and (shortfall > limits.severe_above or shortfall <= limits.watch_above):
+        severity = "critical" if shortfall > limits.severe_above else "info"
+    facts = Facts(design, size, shape, instruments, is_against_design, flow, tail, seen.tail, 0.0, 0.0)
+    flushing = pipe_flow(design.line.diameter) * design.line.laterals if design.has_tape else None
+    evidence: Evidence = {"shortfall_pct": shortfall, "flushing_lph": flushing}
+    return Finding(
+        "clog", FAULTS["clog"].describe(facts).detail, severity, evidence | _readings(seen, flow, tail), fault="clog"
+    )
+
+
+def emitter_profile(models: Models, story: Story, head: float) -> list[float]:
+    """Each segment's flow under the faults that stand."""
+    line = models.line(story)
+    profile: list[float] = solve(line, line.trials(1), head).emitted[0].tolist()
+    return profile

@@ -1,165 +1,268 @@
-"""The engine's face: a whole site, and a snapshot of it that a restart can carry on from."""
+"""The engine's face: a whole site."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Mapping
 
 import msgspec
+import numpy as np
 
+from analytics import tolerances as tol
+from analytics.arrays import Floats
 from analytics.design import Design
-from analytics.diagnosis.alerts import AlertBook, OpenAlerts
-from analytics.diagnosis.baseline import Memory
-from analytics.engine.gauges import GaugeWatch
-from analytics.engine.instruments import ROLES
-from analytics.engine.lateral import LateralEngine, LateralState
-from analytics.engine.meter import Meter
-from analytics.engine.zones import Zones, ZoneState
-from analytics.results import LateralStatus, Output, Phase
-from dripcore.errors import StorageError
-from dripcore.readings import Reading, Sample
+from analytics.diagnosis import fit
+from analytics.diagnosis.alerts import AlertBook, slot_of_alert
+from analytics.diagnosis.neighbours import Board
+from analytics.diagnosis.observation import Observation
+from analytics.engine import format1
+from analytics.engine.clean.columns import Habits, Tick, ticks_of
+from analytics.engine.gather import FAILED, STAMP, Gatherer, take_batch
+from analytics.engine.segment.gauges import Gauge
+from analytics.engine.snapshot import VERSION, EngineState, decode, version_of
+from analytics.engine.status import status_of
+from analytics.engine.subject import Subject, SubjectState
+from analytics.engine.uniformity import Uniformity
+from analytics.results import Alert, LateralStatus, LineStatus, Output, StationStatus, Status, WaterUse, ZoneStatus
+from analytics.series.steps import Note
+from dripcore.readings import AnySample, MeterKind, Reading, Sample
 from dripcore.site import Site
 
-SNAPSHOT_VERSION = 1
-_UPKEEP_MATTERS_S = 14 * 86400.0
-
-
-class _Versioned(msgspec.Struct):
-    version: int
-
-
-class _State(_Versioned):
-    laterals: dict[str, LateralState] = {}
-    zones: dict[str, ZoneState] = {}
-    alerts: OpenAlerts = msgspec.field(default_factory=OpenAlerts)
+_CHUNK = 20_000  # samples between passes, so that memory stays flat
 
 
 class Engine:
     """Feed it samples or readings in time order, and `take` what it has made of them."""
 
-    def __init__(self, site: Site, snapshot: bytes | None = None) -> None:
+    def __init__(
+        self, site: Site, snapshot: bytes | None = None, meters: Mapping[str, MeterKind] | None = None
+    ) -> None:
         self.site = site
-        self._state = _restore(snapshot) if snapshot else _State(SNAPSHOT_VERSION)
+        is_format_1 = snapshot is not None and snapshot != b"" and version_of(snapshot) < VERSION
+        state = self._state = decode(snapshot, EngineState) if snapshot and not is_format_1 else EngineState(VERSION)
         self._outputs: list[Output] = []
-        self._book = AlertBook(site, self._state.alerts, self._outputs)
-        designs = {name: Design(site, name) for name in site.laterals}
-        zones = Zones(site, designs, self._state.zones, self._book, self._outputs)
-        self._laterals: dict[str, LateralEngine] = {}
+        self._book = AlertBook(site, state.alerts, self._outputs)
+        designs = {name: Design(site, name, (meters or {}).get(name)) for name in site.subjects()}
+        zones = Uniformity(site, designs, state.deliveries, self._book, self._outputs)
+        self._subjects: dict[str, Subject] = {}
+        self._gatherers: dict[str, Gatherer] = {}
         self._uses: dict[tuple[str, str], list[tuple[str, int]]] = {}
+        self._due: dict[str, Gatherer] = {}
+        self._has_columns, self._fed = False, 0
         for name, design in designs.items():
-            state = self._state.laterals.setdefault(name, LateralState(design.fingerprint, design.line.instruments))
-            self._forget_replaced_instruments(state, design)
-            self._laterals[name] = LateralEngine(design, state, self._book, zones, self._outputs)
-            if state.fingerprint != design.fingerprint:
-                state.fingerprint = design.fingerprint
-                self._laterals[name].judge.relearn(state.closed_at, "The lateral changed in the site file")
-            for role, point in design.line.instruments.items():
+            own = state.subjects.setdefault(name, SubjectState(design.fingerprint, design.spec.instruments))
+            board = (
+                state.boards.setdefault(design.names["zone"] or name, Board()) if design.kind == "lateral" else Board()
+            )
+            self._subjects[name] = Subject(design, own, board, self._book, zones, self._outputs)
+            self._gatherers[name] = Gatherer(name, design.tick_s, own.gather, self._leave_out)
+            for role, point in design.spec.instruments.items():
                 device, _, point_name = point.rpartition(".")
-                self._uses.setdefault((device, point_name), []).append((name, ROLES.index(role) + 1))
-        self._book.close_orphans(max((state.closed_at for state in self._state.laterals.values()), default=0.0))
+                self._uses.setdefault((device, point_name), []).append((name, design.spec.ROLES.index(role) + 1))
+        if snapshot and is_format_1:
+            self._upgrade(decode(snapshot, format1.State))
+        self._follow_edits()
 
-    @staticmethod
-    def _forget_replaced_instruments(state: LateralState, design: Design) -> None:
-        now = design.line.instruments
-        for index, role in enumerate(ROLES):
-            if state.instruments.get(role) in (None, now.get(role)):
-                continue
-            if role not in now and state.judge.memory.baseline is None:
-                state.judge.memory = Memory()  # or it would wait for that instrument for ever
-            state.points, state.watch.usual_silence_s[index] = [], -2.0
-            if role == "meter":
-                state.meter = Meter(volume=state.meter.volume)
-                if state.running:
-                    state.running.steadiness.lose_meter()
-            else:
-                setattr(state.watch, role, GaugeWatch())
-        state.instruments = now
+    def _upgrade(self, old: format1.State) -> None:
+        for name, lateral in old.laterals.items():
+            if name in self.site.laterals:
+                format1.carry_over(lateral, self._subjects[name])
+        self.adopt({}, old.open_alerts())
+        known = ((name, lateral) for name, lateral in old.laterals.items() if name in self.site.laterals)
+        self.feed(Sample(time, name, *values) for name, lateral in known for time, *values in lateral.points)
 
-    def feed(self, samples: Iterable[Sample]) -> None:
-        laterals = self._laterals
-        for time, lateral, head, tail, meter in samples:
-            laterals[lateral].feed((time, head, tail, meter))
+    def _follow_edits(self) -> None:
+        """An edit forgets nothing: the evidence is fitted again under the corrected design."""
+        for subject in self._subjects.values():
+            state, design = subject.state, subject.design
+            for index, role in enumerate(design.spec.ROLES):
+                if state.instruments.get(role) not in (None, design.spec.instruments.get(role)):
+                    state.clean.forget_instrument(index)
+                    state.gather.rows = [(*row[: index + 1], None, *row[index + 2 :]) for row in state.gather.rows]  # type: ignore[misc]
+                    if index < 2:
+                        setattr(state.segment, ("head", "tail")[index], Gauge())
+            state.instruments = design.spec.instruments
+            if state.design != design.fingerprint:
+                state.design = design.fingerprint
+                subject.explainer.refit()
+                self._book.update(design, state.latest.time or 0.0, subject.explainer.findings)
+        self._book.close_orphans(max((each.latest.time or 0.0 for each in self._state.subjects.values()), default=0.0))
+
+    def feed(self, samples: Iterable[AnySample]) -> None:
+        if self._has_columns:
+            self._work()
+        gatherers, due, rows = self._gatherers, self._due, iter(samples)
+        while chunk := list(itertools.islice(rows, _CHUNK)):
+            for order, (time, name, first, second, meter, *valve) in enumerate(chunk, self._fed):
+                gatherer = gatherers[name]
+                if gatherer.add((time, first, second, meter, valve[0] if valve else None, time), order):
+                    due[name] = gatherer
+            self._fed += len(chunk)
+            if len(chunk) == _CHUNK:
+                self._work()
+
+    def feed_columns(self, name: str, times: Floats, values: Floats) -> None:
+        """One subject's samples as arrays: `values` has a column for each role, and NaN for no reading.
+
+        Feed every subject the same span of time, and then `take`.
+        """
+        if name in self._due or not self._has_columns:
+            self._work()
+        rows = np.full((len(times), STAMP + 1), np.nan)
+        rows[:, 0], rows[:, STAMP], rows[:, 1 : 1 + values.shape[1]] = times, times, values
+        self._has_columns = True
+        if len(times) and self._gatherers[name].add_columns(rows):
+            self._due[name] = self._gatherers[name]
 
     def feed_readings(self, readings: Iterable[Reading]) -> list[str]:
-        """Feed one polling cycle. Returns the laterals that it touched."""
-        found: dict[str, list[float | None]] = {}
+        """Feed one polling cycle. Returns the subjects that it touched."""
+        if self._has_columns:
+            self._work()
+        found: dict[str, list[list[float | None]]] = {}
         for reading in readings:
-            for lateral, column in self._uses.get((reading.device, reading.point), ()):
-                row = found.setdefault(lateral, [reading.time, None, None, None])
-                row[column] = reading.value
+            for name, column in self._uses.get((reading.device, reading.point), ()):
+                rows = found.setdefault(name, [])
+                if (
+                    not rows
+                    or rows[-1][column] is not None
+                    or abs(reading.time - (rows[-1][0] or 0.0)) > tol.DISORDER_S
+                ):
+                    rows.append([reading.time, None, None, None, None])
+                row = rows[-1]
+                row[column] = FAILED if reading.value is None else reading.value
                 if column == 3 and reading.value is not None:
                     row[0] = reading.time  # flow is worked out from the meter's times
-        for lateral, (time, head, tail, meter) in found.items():
-            self._laterals[lateral].feed((time or 0.0, head, tail, meter))
+        for name, rows in found.items():
+            for time, first, second, meter, valve in rows:
+                self._fed += 1
+                if self._gatherers[name].add((time or 0.0, first, second, meter, valve, time or 0.0), self._fed):
+                    self._due[name] = self._gatherers[name]
+        self._fed += 1
         return list(found)
 
+    def _leave_out(self, name: str, time: float) -> None:
+        self._work()
+        self._subjects[name].note_left_out(time)
+
+    def _work(self) -> None:
+        """Pass every tick that has closed through the stages."""
+        self._has_columns = False
+        if not self._due:
+            return
+        subjects = [self._subjects[name] for name in self._due]
+        batch = take_batch(list(self._due.values()))
+        self._due.clear()
+        habits = Habits(
+            [each.state.clean.carry for each in subjects],
+            [each.design.meter_kind == "total" for each in subjects],
+            [each.design.rest_step_s for each in subjects],
+        )
+        with np.errstate(all="ignore"):
+            for tick in ticks_of(batch, habits):
+                self._advance(subjects[tick.subject], tick)
+
+    @staticmethod
+    def _advance(subject: Subject, tick: Tick | None) -> None:
+        try:
+            subject.advance(tick)
+        except Exception as error:  # one subject's failure must not stop the others
+            subject.state.latest.failure = f"{type(error).__name__}: {error}"[:200]
+            fit.restart(subject.state.fit)
+
     def finish(self, laterals: Iterable[str] | None = None) -> None:
-        """The record has ended: close what is still running."""
-        for name in self._laterals if laterals is None else laterals:
-            self._laterals[name].finish()
+        """The record has ended: close what is still running, on these subjects or on all."""
+        self._work()
+        names = list(self._subjects if laterals is None else laterals)
+        for order, name in enumerate(names):
+            if self._gatherers[name].close(order):
+                self._due[name] = self._gatherers[name]
+        self._work()
+        for name in names:
+            if self._subjects[name].state.latest.time is not None:
+                self._advance(self._subjects[name], None)
 
     def take(self) -> list[Output]:
+        self._work()
         taken = self._outputs.copy()
         self._outputs.clear()
         return taken
 
     def snapshot(self) -> bytes:
+        self._work()
         return msgspec.msgpack.encode(self._state)
 
+    def status(self, lateral: str) -> LateralStatus | ZoneStatus | StationStatus:
+        """Of a lateral, a zone or a station."""
+        self._work()
+        subject = self._subjects[lateral]
+        return status_of(subject, self._book.kinds(lateral))
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The subjects on which the engine raised an error. Each is tried again with its next readings."""
+        self._work()
+        return {name: each.state.latest.failure for name, each in self._subjects.items() if each.state.latest.failure}
+
+    def adopt(self, statuses: Mapping[str, Status], open_alerts: Iterable[Alert]) -> None:
+        """Carry on from what a history holds, when the snapshot is lost."""
+        for name, status in statuses.items():
+            if subject := self._subjects.get(name):
+                _adopt_status(subject, status)
+        for alert in open_alerts:
+            if alert.subject:
+                for name in self._book.adopt(alert, slot := slot_of_alert(alert)):
+                    if name in self._subjects:
+                        self._subjects[name].explainer.inherit(slot, alert)
+
     def relearn(self, lateral: str, time: float) -> None:
-        self._laterals[lateral].judge.relearn(time, "A user asked for it")
+        self._start_afresh(self._ready(lateral), time, "A user asked for it")
 
     def set_baseline(self, lateral: str, time: float, head: float, tail: float | None, flow: float) -> None:
-        self._laterals[lateral].judge.set_baseline(time, head, tail, flow)
+        subject, doubt = self._ready(lateral), (tol.HAND_GAUGE_M, tol.HAND_GAUGE_M)
+        seen = Observation(time, time, head, tail, flow, flow_error=tol.HAND_FLOW, rounding=doubt)
+        subject.explainer.set_baseline(seen, 0, is_set_by_user=True)
+        subject.put_notes([Note(time, "baseline_set", f"Baseline set to {flow:.0f} L/h at {head:.2f} m.")])
 
     def note_upkeep(self, lateral: str, kind: str, time: float) -> None:
-        """Work that is logged long afterwards is only a record."""
-        engine = self._laterals[lateral]
-        if time > engine.state.closed_at - _UPKEEP_MATTERS_S:
-            engine.judge.note_upkeep(kind, engine.state.meter.volume)
+        """It clears no alert: the next readings will. Work that is logged long afterwards is only a record."""
+        subject = self._ready(lateral)
+        state = subject.state
+        if kind == "new_meter":
+            uses: list[WaterUse] = []
+            state.measure.water.take_back(subject.design, time - tol.UPKEEP_MATTERS_S, uses)
+            self._outputs += uses
+            if time >= state.clean.meter.time:
+                state.clean.forget_count()
+        if kind == "new_tape":
+            self._start_afresh(subject, time, "The tape was replaced")
+        elif kind == "new_meter" or time > (state.latest.time or 0.0) - tol.UPKEEP_MATTERS_S:
+            fit.restart(state.fit)
+            subject.explainer.note_upkeep(kind)
+            self._book.update(subject.design, max(time, state.latest.time or 0.0), subject.explainer.findings)
 
-    def status(self, lateral: str) -> LateralStatus:
-        state = self._laterals[lateral].state
-        running, latest, memory = state.running, state.measurement, state.judge.memory
-        time, head, tail, meter = state.latest or (None, None, None, None)
-        phase, metered = _phase(state), state.meter.total is not None
-        flow = latest.flow_lph if latest and running and phase == "steady" and latest.time > running.start else None
-        return LateralStatus(
-            lateral=lateral,
-            zone=self.site.laterals[lateral].zone,
-            time=time,
-            phase=phase,
-            head_m=head,
-            tail_m=tail,
-            meter_l=meter,
-            flow_lph=0.0 if phase == "resting" and meter is not None and not state.water.seep_steps else flow,
-            reduction_pct=latest.reduction_pct if latest else None,
-            verdict=latest.verdict if latest else None,
-            measurement=latest,
-            irrigation_started_at=running.start if running else None,
-            irrigation_volume_l=state.meter.volume - running.start_volume if running and metered else None,
-            day_volume_l=state.water.day_volume if metered else None,
-            season_volume_l=state.water.season_volume if metered else None,
-            head_zero_m=state.watch.head.zero,
-            tail_zero_m=state.watch.tail.zero,
-            baseline=memory.shown(),
-            baseline_progress=0 if memory.baseline else len(memory.fits),
-            alerts=self._book.kinds(lateral),
+    def _ready(self, name: str) -> Subject:
+        self._work()
+        return self._subjects[name]
+
+    @staticmethod
+    def _start_afresh(subject: Subject, time: float, reason: str) -> None:
+        notes: list[Note] = []
+        fit.restart(subject.state.fit)
+        subject.explainer.relearn(time, reason, notes)
+        subject.put_notes(notes)
+
+
+def _adopt_status(subject: Subject, status: Status) -> None:
+    state, water = subject.state, subject.state.measure.water
+    state.latest.time, state.latest.measurement = status.time, status.measurement
+    state.explain.judged_at = status.judged_at
+    if status.time is not None:
+        water.book(subject.design, status.time, 0.0, "meter", [])
+        water.day_volume, water.season_volume = status.day_volume_l or 0.0, status.season_volume_l or 0.0
+    if not isinstance(status, LineStatus):
+        return
+    state.segment.head.zero, state.segment.tail.zero = status.head_zero_m, status.tail_zero_m
+    if (known := status.baseline) and (known.flow_lph or (known.head_m and known.tail_m)):
+        time, zeros = known.learned_at or 0.0, (status.head_zero_m or 0.0, status.tail_zero_m or 0.0)
+        seen = Observation(
+            time, time, known.head_m, known.tail_m, known.flow_lph, flow_error=tol.HAND_FLOW, zeros=zeros
         )
-
-
-def _phase(state: LateralState) -> Phase:
-    if all(state.watch.silent_s) or not state.closed_at:
-        return "unknown"
-    if state.running is None:
-        return "resting"
-    if state.running.steadiness.is_steady:
-        return "steady"
-    return "draining" if state.running.draining else "filling"
-
-
-def _restore(snapshot: bytes) -> _State:
-    try:
-        version = msgspec.msgpack.decode(snapshot, type=_Versioned).version
-        if version > SNAPSHOT_VERSION:
-            raise StorageError(f"the engine's state is of format {version}, from a later Dripwatch; upgrade this one")
-        return msgspec.msgpack.decode(snapshot, type=_State)
-    except msgspec.DecodeError as error:
-        raise StorageError(f"the engine's stored state cannot be read ({error}); restore a backup") from None
+        subject.explainer.set_baseline(seen, known.irrigations, known.source == "set")

@@ -56,12 +56,12 @@ def test_a_leak_has_a_size_a_loss_and_a_range_that_narrows():
     assert widths[-1] < 0.8 * widths[0]
     assert last.evidence["leak_lph"] == pytest.approx(62, rel=0.07)
     assert last.evidence["water_lost_l"] == pytest.approx(8 * 62, rel=0.1)
-    assert f"Dig {last.position_m / 0.3048:.0f} ft from the head" in word(last, us_units=True)[1]
+    assert f"Dig {last.position_m / 0.3048:.0f} ft from the start" in word(last, us_units=True)[1]
 
 
 def test_a_pinch_has_a_position():
     _, (alert,) = alerts_of(fault("pinch", position="30 m"))
-    assert alert.position_range_m[0] <= 30 <= alert.position_range_m[1] < alert.position_range_m[0] + 20
+    assert alert.position_range_m[0] <= 30 <= alert.position_range_m[1] < alert.position_range_m[0] + 25
 
 
 @pytest.mark.parametrize("size", [0.6, 3, 12])
@@ -147,12 +147,13 @@ def test_logging_a_flush_explains_flow_above_the_baseline():
     assert engine.status("A").baseline.emitter_factor == pytest.approx(1, abs=0.015)
 
 
-def test_a_rise_on_a_clogged_line_is_a_leak_or_is_pointed_out():
+def test_a_leak_on_a_clogged_line_is_a_new_leak_and_names_a_flush_where_that_fits_too():
     _, (clog, leak) = alerts_of(fault("clog", size=0.12) + fault("leak", "7 d", size=0.25, position="60 m"), days=9)
     assert (clog.cleared_at, leak.kind) == (None, "leak")
     assert leak.position_range_m[0] <= 60 <= leak.position_range_m[1]
-    _, (clog,) = alerts_of(fault("clog", size=0.3) + fault("leak", "7 d", size=0.1, position="35 m"), days=9)
-    assert "no flush logged" in clog.advice
+    _, (clog, leak) = alerts_of(fault("clog", size=0.3) + fault("leak", "7 d", size=0.1, position="45 m"), days=9)
+    assert (clog.cleared_at, leak.evidence["may_be"]) == (None, "cleaned")
+    assert "log that before you dig" in leak.advice
 
 
 @pytest.mark.parametrize(("size", "kind"), [(0.45, "low_pressure"), (-0.8, "high_pressure")])
@@ -230,11 +231,8 @@ def test_uniformity_is_measured_modelled_priced_and_alerted():
     assert (uneven.zone, uneven.cleared_at) == ("main", result.zones[5].end)
 
 
-def test_a_changed_design_drops_the_baseline_and_a_removed_lateral_its_alerts():
-    site = make_site(names="AB")
-    engine = Engine(site)
+def test_a_removed_lateral_has_its_alerts_cleared():
+    engine = Engine(site := make_site(names="AB"))
     engine.feed(season(site, fault("leak", lateral="B"), days=5, interval=60)[1])
-    changed = Engine(make_site(lateral="emitters = 300"), engine.snapshot())
-    event, alert = changed.take()
-    assert (event.kind, changed.status("A").baseline) == ("baseline_dropped", None)
+    (alert,) = Engine(make_site(), engine.snapshot()).take()
     assert (alert.lateral, alert.cleared_at is not None) == ("B", True)

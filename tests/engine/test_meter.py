@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analytics.design import Design
-from analytics.engine.meter import Meter
+from analytics.engine.clean.meter import Counting, Meter
 from dripcore.readings import Sample
 from tests.support.farms import judged, make_site
 
@@ -15,13 +15,9 @@ DESIGN = Design(SITE, "A")
 
 
 def booked(totals, seconds=5):
-    meter, events = Meter(), []
-    meter.read(
-        [(n * seconds, total) for n, total in enumerate(totals, 1)],
-        DESIGN,
-        lambda _, kind, __: events.append(kind),
-    )
-    return round(meter.volume, 6), events
+    meter, notes = Meter(), []
+    Counting(meter, DESIGN, notes).read([(n * seconds, total) for n, total in enumerate(totals, 1)])
+    return round(meter.volume, 6), [note.kind for note in notes]
 
 
 @pytest.mark.parametrize(

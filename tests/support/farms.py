@@ -53,5 +53,6 @@ def season(site, scenario="", days=6, interval=10, top="", irrigations=DAILY, sk
 
 
 def judged(site, samples):
-    result = replay(Engine(site), samples)
+    result = replay(engine := Engine(site), samples)
+    assert not engine.failures
     return result, list(result.alerts.values())

@@ -117,10 +117,9 @@ class Solver:
         if key not in self._solved and not self.missing:
             try:
                 from analytics.design import Design
-                from analytics.diagnosis.model import Fit, Model
 
                 alone = self._site.model_copy(update={"laterals": {"": one}, "zones": {}, "stations": {}})
-                flow, tail = Model(Design(alone, ""), Fit()).healthy(head)
+                flow, tail = Design(alone, "").at(head)
                 self._solved[key] = float(flow), max(0.0, float(tail))
             except ModuleNotFoundError as error:
                 self.missing = error.name

@@ -5,18 +5,15 @@ from statistics import fmean
 import msgspec
 import numpy as np
 
+from analytics import tolerances as tol
 from analytics.design import Design
-from analytics.diagnosis.alerts import AlertBook, Finding
-from analytics.diagnosis.causes import Cause
-from analytics.diagnosis.model import EVEN, SEGMENTS, TOWARD_TAIL, Model
-from analytics.diagnosis.stretch import Stretch
+from analytics.diagnosis.alerts import AlertBook
+from analytics.diagnosis.findings import Finding
+from analytics.diagnosis.hydraulics import SEGMENTS
 from analytics.methods import uniformity
 from analytics.methods.economics import relative_yield, wasted_share
-from analytics.results import Alert, Evidence, Output, ZoneUniformity
+from analytics.results import Evidence, Output, ZoneUniformity
 from dripcore.site import Site
-
-_CLEARS_ABOVE = 0.02
-_STRAGGLER_S = 6 * 3600.0
 
 
 class Delivery(msgspec.Struct):
@@ -31,36 +28,17 @@ class Delivery(msgspec.Struct):
     sound_flow: float = 0.0  # of the whole lateral, had it been sound
 
 
-class ZoneState(msgspec.Struct):
+class Deliveries(msgspec.Struct):
     running: dict[str, float] = {}  # lateral -> when it started
     delivered: dict[str, Delivery] = {}
 
 
-def model_profile(model: Model, cause: Cause, seen: Stretch, alerts: dict[str, Alert]) -> list[float]:
-    """Each segment's flow under the diagnosed fault."""
-    head, flow = seen.head, seen.flow
-    if head is None or not flow or cause.kind == "sensor":
-        return []
-    emitted: list[float] = []
-    alert = alerts.get(cause.kind)
-    place = round((alert.position_m or 0) / model.design.line.length * SEGMENTS) if alert else 0
-    if cause.kind == "leak":
-        model.march(head, flow, EVEN, place, model.with_leak(head, flow, place)[0], emitted=emitted)
-    elif cause.kind == "pinch":
-        drop = model.march(head, flow)[1] - (seen.tail or 0.0)
-        model.march(head, flow, EVEN, place, drop=drop, emitted=emitted)
-    else:
-        shares, _ = model.with_clog(head, flow, TOWARD_TAIL if cause.detail == "tail" else EVEN)
-        model.march(head, flow, shares, emitted=emitted)
-    return emitted
-
-
-class Zones:
+class Uniformity:
     def __init__(
         self,
         site: Site,
         designs: dict[str, Design],
-        states: dict[str, ZoneState],
+        states: dict[str, Deliveries],
         book: AlertBook,
         outputs: list[Output],
     ) -> None:
@@ -73,20 +51,20 @@ class Zones:
         )
 
     def started(self, design: Design, time: float) -> None:
-        state = self._states.setdefault(design.line.zone, ZoneState())
+        state = self._states.setdefault(design.names["zone"] or "", Deliveries())
         if design.name in state.delivered:  # another lateral never finished; do not wait for it
-            self._conclude(design.line.zone, state)
+            self._conclude(design.names["zone"] or "", state)
         state.running[design.name] = time
 
     def finished(self, design: Design, delivery: Delivery | None) -> None:
-        state = self._states.setdefault(design.line.zone, ZoneState())
+        state = self._states.setdefault(design.names["zone"] or "", Deliveries())
         started = state.running.pop(design.name, 0.0)
         if delivery:
             state.delivered[design.name] = delivery
-        if all(start < started - _STRAGGLER_S for start in state.running.values()):
-            self._conclude(design.line.zone, state)
+        if all(start < started - tol.STRAGGLER_S for start in state.running.values()):
+            self._conclude(design.names["zone"] or "", state)
 
-    def _conclude(self, zone: str, state: ZoneState) -> None:
+    def _conclude(self, zone: str, state: Deliveries) -> None:
         delivered = {name: found for name, found in state.delivered.items() if name in self._designs}
         state.delivered = {}
         if not delivered:
@@ -101,11 +79,17 @@ class Zones:
             min(v for v in figures.values() if isinstance(v, float)),
             self._site.analysis.min_uniformity,
         )
-        alert = self._book.of_zone(zone).get("uniformity")
+        alert = self._book.zone_alert(zone, "uniformity")
         if worst < limit:
-            self._book.report_zone(zone, result.end, Finding("uniformity", None, "warning", figures | {"limit": limit}))
-        elif alert and worst >= limit + _CLEARS_ABOVE and (result.measured_cu or not alert.evidence["measured_cu"]):
-            self._book.clear_zone(zone, "uniformity", result.end)
+            self._book.update_zone(
+                zone, "uniformity", result.end, Finding("uniformity", None, "warning", figures | {"limit": limit})
+            )
+        elif (
+            alert
+            and worst >= limit + tol.UNIFORMITY_CLEARS
+            and (result.measured_cu or not alert.evidence["measured_cu"])
+        ):
+            self._book.update_zone(zone, "uniformity", result.end, None)
 
     def _figures(self, zone: str, delivered: dict[str, Delivery]) -> ZoneUniformity:
         """Each flow counts as a share of its design flow at the zone's pressure, so unlike tapes compare."""

@@ -4,16 +4,16 @@ import math
 
 import msgspec
 
-from analytics.engine.meter import Edge
+from analytics import tolerances as tol
 from analytics.methods.flow import mean_of_runs, timed_flow
+from analytics.series.steps import Edge
 
 _RUNS = 3
-_VOLUME_IN_SIGMAS = 35  # keeps the mean of three runs within about 1.5 %
 _STEPS_A_RUN = 2
 
 
 class Timing(msgspec.Struct):
-    """Sets of three runs follow one another for as long as the running is steady."""
+    """Sets of three runs follow one another for as long as the count is unbroken."""
 
     run_volume: float = 0.0
     mark: tuple[float, float] | None = None  # time and volume at which the current run began
@@ -22,12 +22,14 @@ class Timing(msgspec.Struct):
     sets: int = 0
     flow_sum: float = 0.0
     variance_sum: float = 0.0
+    reached: float = 0.0  # the time of the last change of the total
 
-    def interrupt(self) -> None:
-        self.mark, self.runs = None, []
-
-    def advance(self, before: Edge, edges: list[Edge], wanted_volume: float) -> None:
-        for edge in edges:
+    def advance(self, edges: list[Edge], wanted_volume: float) -> None:
+        before = edges[0]
+        if before.time != self.reached:
+            self.mark, self.runs = None, []
+        self.reached = edges[-1].time
+        for edge in edges[1:]:
             if self.mark and edge.volume < self.mark[1] + self.run_volume:
                 before = edge
                 continue
@@ -35,7 +37,7 @@ class Timing(msgspec.Struct):
                 self.mark = (before.time, before.volume)
             if not self.runs:
                 # A coarse or slowly polled meter cannot time 2 L, so the volume is widened to suit it.
-                suited = max(wanted_volume, _VOLUME_IN_SIGMAS * edge.sigma, _STEPS_A_RUN * edge.step)
+                suited = max(wanted_volume, tol.TIMED_VOLUME_SIGMAS * edge.sigma, _STEPS_A_RUN * edge.step)
                 self.run_volume = max(suited, before.volume - self.mark[1])
             while edge.volume >= (target := self.mark[1] + self.run_volume):
                 time = before.time + (edge.time - before.time) * (target - before.volume) / (

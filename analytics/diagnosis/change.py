@@ -1,0 +1,210 @@
+"""How a line has changed between two sets of observations, and how far that may be only nuisance.
+
+A change has two parts: the logarithm of the flow, and the head-to-tail loss. Each nuisance moves the two together in
+its own proportion, so each adds a term of rank one to their covariance.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import msgspec
+
+from analytics import tolerances as tol
+from analytics.design import Design
+from analytics.diagnosis.hydraulics import Curve
+from analytics.diagnosis.observation import HEAD, METER, TAIL, Observation, residual
+
+FRICTION_POWER = 1.75  # Blasius: loss goes as the flow to this power
+
+
+class Scatter(msgspec.Struct, array_like=True, frozen=True):
+    """Sums of squares of a line's own changes from one day to the next, and how many there were."""
+
+    flow: float = 0.0
+    net_flow: float = 0.0  # less what its neighbours shared
+    loss: float = 0.0
+    blind_flow: float = 0.0  # with no gauge to allow for the pressure
+    counts: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+
+
+class Nuisance(NamedTuple):
+    """Standard deviations. The daily ones average out as observations add up; the lasting ones do not."""
+
+    daily_flow: float
+    daily_net_flow: float
+    daily_loss: float
+    daily_blind_flow: float
+    freedom: float  # of the Student's t that allows for these being only estimates
+    lasting_flow: float = 0.0
+    lasting_net_flow: float = 0.0
+    lasting_loss: float = 0.0
+    lasting_friction: float = 0.0
+
+
+class Level(NamedTuple):
+    """Observations against a curve, averaged."""
+
+    head: float
+    flow: float
+    loss: float
+    flow_variance: float
+    loss_variance: float
+    days: float
+    weather: float | None
+    zeros: tuple[float, float]
+    rounding: tuple[float, float]
+
+
+class Change(NamedTuple):
+    instruments: int
+    head: float
+    flow: float
+    loss: float
+    flow_variance: float
+    covariance: float
+    loss_variance: float
+    freedom: float
+    own_flow: float  # before its neighbours' share was taken off
+    friction_loss: float  # m
+    days: float
+
+    @property
+    def has_flow(self) -> bool:
+        return bool(self.instruments & METER)
+
+    @property
+    def has_loss(self) -> bool:
+        return self.instruments & (HEAD | TAIL) == HEAD | TAIL
+
+    @property
+    def surprise(self) -> float:
+        """The squared Mahalanobis distance from no change."""
+        determinant = self.flow_variance * self.loss_variance - self.covariance**2
+        cross = 2 * self.flow * self.loss * self.covariance
+        return (self.flow**2 * self.loss_variance - cross + self.loss**2 * self.flow_variance) / determinant
+
+
+def nuisance_of(design: Design, scatter: Scatter) -> Nuisance:
+    """A usual figure counts as a few days' worth, so a quiet line earns its sensitivity."""
+    blind = tol.DAILY_BLIND_FLOW if design.kind == "lateral" else tol.DAILY_REGULATED_FLOW
+    usual = (
+        tol.DAILY_FLOW,
+        tol.DAILY_NET_FLOW,
+        math.hypot(tol.DAILY_LOSS_M, tol.DAILY_FRICTION * design.usual_loss),
+        blind,
+    )
+    sums = (scatter.flow, scatter.net_flow, scatter.loss, scatter.blind_flow)
+    flow, net, loss, blind = (
+        math.sqrt((tol.USUAL_DAYS * each**2 + max(0.0, total)) / (tol.USUAL_DAYS + count))
+        for each, total, count in zip(usual, sums, scatter.counts, strict=True)
+    )
+    return Nuisance(flow, min(flow, net), loss, blind, min(tol.MOST_FREEDOM, tol.LEAST_FREEDOM + max(scatter.counts)))
+
+
+def shared_instruments(before: Sequence[Observation], now: Observation) -> int:
+    """The most that some earlier observation has in common with this one; 0 if that could show nothing."""
+    common = {each.instruments & now.instruments for each in before}
+    useful = [each for each in common if each & METER or each == HEAD | TAIL]
+    return max(useful, key=lambda each: (each.bit_count(), each & METER, each & HEAD), default=0)
+
+
+def level_of(seen: Sequence[Observation], curve: Curve, design: Design, instruments: int, daily: float) -> Level:
+    """Each observation counts by how precise it is, given that days differ by `daily` anyway."""
+    total = head = flow = loss = flow_variance = loss_variance = squares = weather = 0.0
+    usable = [each for each in seen if each.instruments & instruments == instruments]
+    for each in usable:
+        found = residual(each, curve, design.line.x, instruments, design.usual_head)
+        weight = 1 / (daily**2 + each.flow_error**2)
+        total += weight
+        head += weight * found.head
+        flow += weight * found.flow
+        loss += weight * found.loss
+        flow_variance += (weight * each.flow_error) ** 2
+        loss_variance += (weight * each.loss_error) ** 2
+        squares += weight**2
+        weather += weight * (math.nan if each.weather is None else each.weather)
+    # Pulses of one day share its weather.
+    days = min(total**2 / squares, 1 + abs(usable[-1].start - usable[0].start) / tol.SAME_DAY_S)
+    return Level(
+        head / total,
+        flow / total,
+        loss / total,
+        flow_variance / total**2,
+        loss_variance / total**2,
+        days,
+        None if math.isnan(weather) else weather / total,
+        (sum(each.zeros[0] for each in usable) / len(usable), sum(each.zeros[1] for each in usable) / len(usable)),
+        usable[-1].rounding,
+    )
+
+
+def change_between(
+    was: Level, now: Level, curve: Curve, design: Design, instruments: int, nuisance: Nuisance
+) -> Change:
+    own = now.flow - was.flow
+    friction_loss = max(0.0, now.head + design.fall - curve.at(now.head)[1])
+    shift, daily, lasting = 0.0, nuisance.daily_flow, nuisance.lasting_flow
+    if was.weather is not None and now.weather is not None and instruments != METER:
+        shift = max(-tol.LARGEST_WEATHER, min(tol.LARGEST_WEATHER, now.weather - was.weather))
+        # Neighbours may excuse a change, but never make one: most of them may be the faulty ones.
+        if shift * own > 0 or abs(own) > 2 * abs(shift):
+            shift = math.copysign(min(abs(shift), abs(own) + nuisance.daily_net_flow), shift)
+            daily, lasting = math.hypot(nuisance.daily_net_flow, 0.2 * shift), nuisance.lasting_net_flow
+        else:
+            shift = 0.0
+    if instruments == METER:
+        daily, lasting = nuisance.daily_blind_flow, math.hypot(lasting, nuisance.daily_blind_flow * (lasting > 0))
+    days = 1 / was.days + 1 / now.days
+    reach, x = abs(math.log(now.head / was.head)), design.line.x
+    emitters = daily**2 * days + lasting**2 + (design.exponent_doubt * reach) ** 2
+    head_zero, tail_zero = (
+        (tol.ZERO_CHANGE_DOUBT * (now.zeros[n] - was.zeros[n])) ** 2 + now.rounding[n] ** 2 + was.rounding[n] ** 2
+        for n in (0, 1)
+    )
+    by_emitters, by_head = FRICTION_POWER * friction_loss, -x / now.head
+    friction = nuisance.lasting_friction**2 + (tol.FRICTION_POWER_DOUBT * reach) ** 2
+    gauges = nuisance.daily_loss**2 * days + nuisance.lasting_loss**2 + (tol.GAIN_MISMATCH * (now.head - was.head)) ** 2
+    anchor = head_zero if instruments & HEAD else tail_zero * bool(instruments & TAIL)
+    flow_variance = emitters + by_head**2 * anchor + was.flow_variance + now.flow_variance
+    loss_variance = by_emitters**2 * emitters + head_zero + tail_zero + friction * friction_loss**2 + gauges
+    loss_variance += was.loss_variance + now.loss_variance + (was.loss * reach * tol.OFFSET_SHARE_DOUBT) ** 2
+    has_flow, has_loss = bool(instruments & METER), instruments & (HEAD | TAIL) == HEAD | TAIL
+    return Change(
+        instruments,
+        now.head,
+        own - shift if has_flow else 0.0,
+        now.loss - was.loss - by_emitters * shift if has_loss else 0.0,
+        flow_variance if has_flow else 1.0,
+        by_emitters * emitters + by_head * head_zero if has_flow and has_loss else 0.0,
+        loss_variance if has_loss else 1.0,
+        nuisance.freedom * min(now.days, tol.MOST_DAYS_APART),
+        own,
+        friction_loss,
+        now.days,
+    )
+
+
+def learn(scatter: Scatter, was: Level, now: Level, change: Change, nuisance: Nuisance, chance: float) -> Scatter:
+    """Take in a day's change, by the `chance` that no fault made it. Old days fade, and a wild one is trimmed."""
+    days = 1 / was.days + 1
+    measured = was.flow_variance + now.flow_variance
+    loss = now.loss - was.loss - FRICTION_POWER * change.friction_loss * (change.own_flow if change.has_flow else 0.0)
+    shared = None if was.weather is None or now.weather is None else now.weather - was.weather
+    is_blind = change.instruments == METER
+    lessons = (
+        (change.own_flow if change.has_flow and not is_blind else None, measured, nuisance.daily_flow),
+        (change.own_flow - shared if shared is not None and change.has_flow else None, measured, nuisance.daily_flow),
+        (loss if change.has_loss else None, was.loss_variance + now.loss_variance, nuisance.daily_loss),
+        (change.own_flow if is_blind else None, measured, nuisance.daily_blind_flow),
+    )
+    sums, counts = [scatter.flow, scatter.net_flow, scatter.loss, scatter.blind_flow], list(scatter.counts)
+    for index, (step, known, sigma) in enumerate(lessons):
+        if step is not None:
+            # A day on which the instruments' own error was the larger says little of the line's scatter.
+            weight = chance * (sigma**2 * days / (sigma**2 * days + known)) ** 2
+            square = min(step**2, tol.WILD_DAY_SIGMAS**2 * (sigma**2 * days + known))
+            fade = 1 - 1 / tol.SCATTER_DAYS
+            sums[index] = fade * sums[index] + weight * (square - known) / days
+            counts[index] = fade * counts[index] + weight
+    return Scatter(sums[0], sums[1], sums[2], sums[3], (counts[0], counts[1], counts[2], counts[3]))

@@ -1,0 +1,78 @@
+"""A subject now, and whether it is being judged."""
+
+import math
+from typing import Any
+
+from analytics.engine.gather import FAILED
+from analytics.engine.subject import Subject
+from analytics.results import AlertKind, Judgement, LateralStatus, StationStatus, ZoneStatus
+from analytics.wording import explain
+
+
+def _judgement(subject: Subject, alerts: list[AlertKind]) -> tuple[Judgement, str | None]:
+    latest, explained = subject.state.latest, subject.state.explain
+    if latest.failure:
+        return "failed", "failed"
+    if subject.state.gather.latest is None or latest.is_silent:
+        return "silent", "no_readings"
+    if any(kind != "offline" for kind in alerts):
+        return "faulty", None
+    if explained.obstacle:
+        return "unjudged", explained.obstacle
+    if alerts:
+        return "unjudged", "instrument_offline"
+    if explained.judged_at is None:
+        return "learning", "no_irrigation"
+    return ("learning", "no_baseline") if explained.story.learned_at is None else ("sound", None)
+
+
+def status_of(subject: Subject, alerts: list[AlertKind]) -> LateralStatus | ZoneStatus | StationStatus:
+    design, state = subject.design, subject.state
+    latest, run, water, measurement = state.latest, state.segment.run, state.measure.water, state.latest.measurement
+    time, *shown = state.gather.latest[:5] if state.gather.latest else (latest.time, None, None, None, None)
+    first, second, meter, valve = (None if v is None or v == FAILED or math.isnan(v) else v for v in shown)
+    is_metered = state.clean.meter.total is not None or water.source is not None
+    phase = "unknown" if latest.is_silent else latest.phase
+    flow = measurement.flow_lph if measurement and run and phase == "steady" and measurement.time > run.start else None
+    judgement, reason = _judgement(subject, alerts)
+    common: dict[str, Any] = {
+        "time": time,
+        "phase": phase,
+        "meter_l": meter if design.meter_kind == "total" else None,
+        "flow_lph": 0.0 if phase == "resting" and meter is not None and not state.explain.symptoms.seepage else flow,
+        "measurement": measurement,
+        "irrigation_started_at": run.start if run else None,
+        "irrigation_volume_l": run.volume if run else None,
+        "day_volume_l": water.day_volume if is_metered else None,
+        "season_volume_l": water.season_volume if is_metered else None,
+        "alerts": alerts,
+        "judgement": judgement,
+        "judged_at": state.explain.judged_at,
+        "reason": reason,
+        "explanation": reason and f"{explain(reason)} {latest.failure or ''}".strip(),
+    }
+    if design.kind == "station":
+        return StationStatus(**common, station=design.name, before_filter_m=first, after_filter_m=second)
+    baseline = subject.explainer.baseline()
+    common |= {
+        "zone": design.names["zone"],
+        "head_m": first,
+        "tail_m": second,
+        "reduction_pct": measurement.reduction_pct if measurement else None,
+        "verdict": measurement.verdict if measurement else None,
+        "head_zero_m": state.segment.head.zero,
+        "tail_zero_m": state.segment.tail.zero,
+        "baseline": baseline,
+        "baseline_progress": 0 if baseline else state.explain.story.irrigations,
+    }
+    if design.kind == "lateral":
+        return LateralStatus(**common, lateral=design.name)
+    area = design.zone.area if is_metered else None
+    return ZoneStatus(
+        **common,
+        station=design.zone.station,
+        valve_open=None if valve is None else valve > 0,
+        volume_source=water.source,
+        day_depth_mm=area and water.day_volume / area,
+        season_depth_mm=area and water.season_volume / area,
+    )
