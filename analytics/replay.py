@@ -60,7 +60,7 @@ def stream(engine: Engine, samples: Iterable[AnySample], finish: bool = True) ->
     """The engine's outputs, a few at a time."""
     rows = iter(samples)
     while chunk := list(itertools.islice(rows, _CHUNK)):
-        engine.feed(chunk)  # type: ignore[arg-type, unused-ignore]
+        engine.feed(chunk)
         yield engine.take()
     if finish:
         engine.finish()
@@ -80,19 +80,14 @@ def replay_file(site: Site, log: Log, store: bool = False) -> Replayed:
         from analytics.worker.importing import import_samples
 
         return replay_log(lambda: log, lambda samples: import_samples(site, cast(Any, samples)))
-    result = Replayed()
-    if not hasattr(Engine, "feed_columns"):
-        engine: Any = Engine(site)
-        result = replay(engine, log.samples())
-    else:
-        engine = cast(Any, Engine)(site, meters=log.meters)
-        for block in log.blocks():
-            for name, (times, values) in block.items():
-                engine.feed_columns(name, times, values)
-            result.add(engine.take())
-        engine.finish()
+    result, engine = Replayed(), Engine(site, meters=log.meters)
+    for block in log.blocks():
+        for name, (times, values) in block.items():
+            engine.feed_columns(name, times, values)
         result.add(engine.take())
-    result.statuses = {name: engine.status(name) for name in log.subjects} if hasattr(engine, "feed_columns") else {}
+    engine.finish()
+    result.add(engine.take())
+    result.statuses = {name: engine.status(name) for name in log.subjects}
     result.warnings, result.understood = log.warnings, log.understood
     return result
 
