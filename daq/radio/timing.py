@@ -11,6 +11,7 @@ _USUAL_TIMES = ("received_at", "time", "Time", "last_seen", "timestamp", "ts")
 _USUAL_COUNTERS = ("uplink_message.f_cnt", "fCnt")
 _CLOCKS_DIFFER_S = 300.0  # by more than this, one of two clocks is wrong
 _SAME_LAG_S = 5.0
+_IN_ANOTHER_ZONE_AFTER, _SLOW_AFTER = 2, 5  # reports; what comes through a server is often late by chance
 _REMEMBERED = 500  # reports of each sensor: a week of them, at one in 20 minutes
 
 
@@ -38,7 +39,7 @@ class SensorClock:
 
     def __init__(self, field: str | None, zone: tzinfo) -> None:
         self._field, self._zone = field, zone
-        self._steady: tuple[float, float] | None = None  # a lag, and the claimed time at which it was first seen
+        self._lag, self._counted, self._running = 0.0, 0.0, 0
 
     def time_of(self, document: object, now: float, now_is_set: bool) -> Timed:
         value = _first(document, self._field, _USUAL_TIMES)
@@ -46,17 +47,19 @@ class SensorClock:
         if claim is None:
             return Timed(now, None, fault="wrong_time" if value is not ABSENT and self._field else None)
         is_ahead = now_is_set and claim.time - now > _CLOCKS_DIFFER_S
-        is_behind = now_is_set and self._is_steadily_behind(claim.time, now)
+        enough = _SLOW_AFTER if claim.has_zone else _IN_ANOTHER_ZONE_AFTER
+        is_behind = now_is_set and self._equally_behind(claim.time, now) >= enough
         if is_ahead or (is_behind and not claim.has_zone):
             return Timed(now, claim.time, fault="wrong_time")
         return Timed(claim.time, claim.time, is_own=True, fault="slow_clock" if is_behind else None)
 
-    def _is_steadily_behind(self, claimed: float, now: float) -> bool:
-        """Late reports are late by any amount; a wrong clock, or one in another zone, always by the same."""
-        if self._steady is None or abs(now - claimed - self._steady[0]) > _SAME_LAG_S:
-            self._steady = (now - claimed, claimed)
-        lag, since = self._steady
-        return lag > _CLOCKS_DIFFER_S and claimed - since > _SAME_LAG_S
+    def _equally_behind(self, claimed: float, now: float) -> int:
+        """How many reports running. Late ones are late by any amount; a wrong clock's always by the same."""
+        if abs(now - claimed - self._lag) > _SAME_LAG_S:
+            self._lag, self._counted, self._running = now - claimed, claimed, 1
+        elif claimed - self._counted > _SAME_LAG_S:
+            self._counted, self._running = claimed, self._running + 1
+        return self._running if self._lag > _CLOCKS_DIFFER_S else 0
 
 
 class Memory:

@@ -117,7 +117,7 @@ def test_a_clock_in_another_zone_is_found_out_and_the_repeated_hour_is_told_apar
 
 def test_a_slow_clock_that_names_its_zone_is_believed_but_told():
     rig = Rig(PLAIN)
-    for count, lag in enumerate((900, 400, 3600, 3600)):
+    for count, lag in enumerate((900, 400, 400, 400, *[3600] * 5)):
         assert rig.health.problem is None
         rig.now += 6000
         assert rig.hear(chirpstack(rig.now - lag, 0, count)) == [(rig.now - lag - NOW, 0)]
