@@ -1,24 +1,45 @@
 """20 gateways and 2 workers on one broker and one InfluxDB, held against each site worked alone."""
 
+import sqlite3
 import sys
 import time
+import zlib
 from contextlib import ExitStack, closing
+
+import msgspec
 
 from analytics.engine import Engine
 from analytics.replay import Replayed
 from analytics.results import Irrigation
 from analytics.store.records import Records
 from benchmarks.common import peak_megabytes, scratch
+from daq.gateway import Gateway
 from daq.spool import Spool
+from dripcore.messages import Cycle
 from dripcore.site import load_site
 from simulators import Simulator
-from tests.support.chaos import AUDIT, audited_cycles, draining
 from tests.support.farms import DAY, fault, season, write_site
 from tests.support.gateways import cycles
 from tests.support.processes import running, wait_for
 from tests.support.servers import InfluxDb, Mosquitto
 
 FAULTS = ("leak", "clog", "tail_clog", "pinch", "tail_zero")
+# An independent record of what was queued: it commits with each cycle, and nothing ever deletes from it.
+AUDIT = """CREATE TABLE audit (payload BLOB);
+    CREATE TRIGGER audited AFTER INSERT ON cycles BEGIN INSERT INTO audit VALUES (new.payload); END"""
+
+
+def audited_cycles(site):
+    with closing(sqlite3.connect(site.data_file("queue.db"))) as queue:
+        blobs = queue.execute("SELECT payload FROM audit").fetchall()
+    return [msgspec.json.decode(zlib.decompress(blob), type=Cycle) for (blob,) in blobs]
+
+
+def draining(site):
+    """A gateway that sends its queue and polls nothing."""
+    gateway = Gateway(site, site.mqtt)
+    gateway.parts = []
+    return gateway
 
 
 def prepare(folder, number, top):

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from dripcore.messages import Cycle
 from dripcore.readings import Reading
-from dripcore.times import BEFORE_THIS_SOFTWARE
+from dripcore.times import ABSURD_LEAP_S, BEFORE_THIS_SOFTWARE
 
 _STEP_S = 2.0
 
@@ -19,7 +19,8 @@ class Clock:
         self._wall = wall
         self._offset = wall() - time.monotonic()
         self.last_step = self._stepped_at = 0.0
-        self.is_unset = wall() < max(newest - 60, BEFORE_THIS_SOFTWARE)
+        # If the last stamp is absurdly far ahead, it is the one that was wrong.
+        self.is_unset = wall() < BEFORE_THIS_SOFTWARE or 60 < newest - wall() < ABSURD_LEAP_S
 
     def now(self) -> float:
         return round(time.monotonic() + self._offset, 6)
@@ -33,6 +34,12 @@ class Clock:
         self._offset += step
         self.is_unset, self.last_step, self._stepped_at = False, step, self.now()
         return step
+
+    @property
+    def has_leapt_absurdly(self) -> bool:
+        """Whether its last step left a time that could be right for one that cannot."""
+        before = self._stepped_at - self.last_step
+        return before >= BEFORE_THIS_SOFTWARE and (self.last_step > ABSURD_LEAP_S or self.now() < BEFORE_THIS_SOFTWARE)
 
     def reconcile(self, readings: list[Reading]) -> list[Reading]:
         """A cycle that was under way when the clock jumped has stamps from before the jump."""

@@ -114,6 +114,7 @@ class Gateway(Service):
         was_doubtful = self._clock.is_unset or (self._linked_at is None and not self._clock.last_step)
         if not (step := self._clock.follow_step()):
             return
+        was_doubtful = was_doubtful and not self._clock.has_leapt_absurdly
         log.warning("The clock jumped by %.0f s%s", step, "; unsent stamps are corrected" if was_doubtful else "")
         if was_doubtful:
             pending = self._spool.pending

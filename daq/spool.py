@@ -5,12 +5,12 @@ import secrets
 import sqlite3
 import time
 from collections import deque
+from contextlib import suppress
 
 import msgspec
 
 from daq.clock import shifted
-from dripcore import database
-from dripcore.errors import StorageError
+from dripcore import database, salvage, scaling
 from dripcore.health import QueueHealth
 from dripcore.messages import Cycle
 from dripcore.queue import DiskQueue, queue_schema
@@ -23,6 +23,30 @@ MIGRATIONS = [queue_schema("cycles") + "CREATE TABLE stream (id TEXT NOT NULL)"]
 _MOST_IN_MEMORY = 30_000  # readings, while the disk takes none
 _LEAST_ON_DISK = 100_000
 _DISK_CHECK_S = 10.0
+_PAGE_BYTES = 512
+_NO_BUS = "gateway"
+
+
+def _mend(db: sqlite3.Connection, damaged: set[str]) -> None:
+    """What is left goes out as a new stream, and word of the loss goes with it, so that no outage can hide it."""
+    queue = DiskQueue(db, "cycles", 1)
+    lost = queue.mend()
+    db.execute("DELETE FROM stream")
+    db.execute("INSERT INTO stream VALUES (?)", (secrets.token_hex(8),))
+    if "cycles" in damaged:
+        stamp = queue.time_of(queue.span()[1]) or time.time()
+        queue.put(_NO_BUS, msgspec.json.encode(Cycle(_NO_BUS, stamp, [], lost=lost)), 0, stamp)
+
+
+def _make_ready(db: sqlite3.Connection) -> bool:
+    """It reads only what every start does; damage further in is salvaged when it is reached."""
+    if not db.execute("SELECT id FROM stream").fetchone():
+        db.execute("INSERT INTO stream VALUES (?)", (secrets.token_hex(8),))
+    is_short = DiskQueue(db, "cycles", 1).health("").waiting < _LEAST_ON_DISK
+    if is_short and db.execute("PRAGMA page_size").fetchone()[0] > _PAGE_BYTES:  # an earlier release's file
+        with suppress(sqlite3.OperationalError):  # in use, or no room: it works as it is
+            db.executescript(f"PRAGMA journal_mode = DELETE; PRAGMA page_size = {_PAGE_BYTES}; VACUUM")
+    return bool(db.execute("PRAGMA journal_mode = WAL").fetchone())
 
 
 class Spool:
@@ -33,6 +57,8 @@ class Spool:
         self.pending: deque[Cycle] = deque()
         self.received = 0  # the worker has everything up to here
         self._uncounted = 0
+        self._run = secrets.token_hex(4)
+        self._scalings = {bus: scaling.digest(scaling.scalings_on(site, bus)) for bus in site.buses}
         self._disk_limit: int | None = None
         self._disk_checked = -_DISK_CHECK_S
         self._writing = Trouble(log, "The queue can be written again")
@@ -42,16 +68,10 @@ class Spool:
         self._open()
 
     def _open(self) -> None:
-        self._db = database.connect_or_replace(self._path, MIGRATIONS)
+        self._db = salvage.open_salvaging(self._path, MIGRATIONS, _mend, _make_ready, _PAGE_BYTES)
         self.queue = DiskQueue(self._db, "cycles", self._site.storage.queue_readings)
-        try:
-            row = self._db.execute("SELECT id FROM stream").fetchone()
-            self.stream: str = row[0] if row else self.new_stream()
-            self.received = self.queue.span()[0] - 1
-        except sqlite3.Error as error:
-            if not database.is_corruption(error):
-                raise StorageError(f"cannot open {self._path}: {error}") from None
-            self.recover(error)
+        self.stream: str = self._db.execute("SELECT id FROM stream").fetchone()[0]
+        self.received = self.queue.span()[0] - 1
 
     def new_stream(self) -> str:
         stream = secrets.token_hex(8)
@@ -64,7 +84,7 @@ class Spool:
     def recover(self, error: sqlite3.Error) -> None:
         if database.is_corruption(error):
             self._db.close()
-            database.set_aside(self._path)
+            salvage.mark_damaged(self._path)
             self._open()
             return
         self._writing.set(f"Cannot write {self._path}: {error}. Readings wait in memory, the oldest being dropped.")
@@ -83,7 +103,8 @@ class Spool:
             if self.received >= self.queue.span()[0]:
                 self.queue.remove_through(self.received)
             for cycle in cycles:
-                self.queue.put(cycle.bus, msgspec.json.encode(cycle), len(cycle.readings), cycle.time)
+                marked = msgspec.structs.replace(cycle, run=self._run, scaling=self._scalings.get(cycle.bus, ""))
+                self.queue.put(cycle.bus, msgspec.json.encode(marked), len(cycle.readings), cycle.time)
             dropped = self.queue.trim(self._disk_limit)
             if self._uncounted:
                 self.queue.count_dropped(self._uncounted)

@@ -8,7 +8,7 @@ import msgspec
 from daq.spool import Spool
 from dripcore import messages
 from dripcore.link import Link
-from dripcore.messages import Cycle, Receipt
+from dripcore.messages import Cycle, Mark, Receipt
 from dripcore.topics import Topics
 
 log = logging.getLogger(__name__)
@@ -31,29 +31,38 @@ class Uplink:
         self._rewound_to: int | None = None
 
     def take_receipt(self, receipt: Receipt) -> None:
-        spool, now = self._spool, time.monotonic()
-        self._heard_at = now
-        mark = receipt.streams.get(spool.stream)
-        if mark and mark.seq > spool.received and mark.time:
-            known = spool.queue.time_of(mark.seq)
-            if known is not None and known == mark.time:
-                spool.received, self._sent = mark.seq, max(self._sent, mark.seq)
-                self._progress_at, self._patience = now, _FIRST_PATIENCE_S
-            elif mark.seq >= spool.queue.span()[0]:
-                log.warning(
-                    "The worker has other messages under these numbers, as after a restore; starting a new stream"
-                )
-                spool.new_stream()
-                return
-        if self._sent <= spool.received:
-            self._progress_at = now
+        self._heard_at = time.monotonic()
+        self._follow_stream()
+        mark = receipt.streams.get(self._spool.stream)
+        if mark and self._is_anothers(mark):
+            log.warning("The worker has other messages under these numbers, as after a restore; starting a new stream")
+            self._spool.new_stream()
             return
+        if mark and mark.time and mark.seq > self._spool.received:
+            self._spool.received, self._sent = mark.seq, max(self._sent, mark.seq)
+            self._progress_at, self._patience = self._heard_at, _FIRST_PATIENCE_S
+        if self._sent <= self._spool.received or (mark and mark.holding and not mark.missing):
+            self._progress_at = self._heard_at
         # One gap draws many receipts, so each place is gone back to at once only the first time.
-        is_news = mark is not None and mark.missing and self._rewound_to != spool.received
-        if is_news or (now - self._progress_at > self._patience and not self._link.in_flight):
-            self._patience = self._patience if is_news else min(2 * self._patience, _LONGEST_PATIENCE_S)
-            self._sent = self._rewound_to = spool.received
-            self._progress_at = now
+        elif mark and mark.missing and self._rewound_to != self._spool.received:
+            self._go_back()
+        elif self._heard_at - self._progress_at > self._patience and not self._link.in_flight:
+            self._patience = min(2 * self._patience, _LONGEST_PATIENCE_S)
+            self._go_back()
+
+    def _is_anothers(self, mark: Mark) -> bool:
+        """Whether the worker's last message, under a number that we have yet to see received, is not ours."""
+        queue = self._spool.queue
+        is_news = mark.seq > self._spool.received and mark.seq >= queue.span()[0]
+        return bool(is_news and mark.time and queue.time_of(mark.seq) != mark.time)
+
+    def _go_back(self) -> None:
+        self._sent = self._rewound_to = self._spool.received
+        self._progress_at = self._heard_at
+
+    def _follow_stream(self) -> None:
+        if self._spool.stream != self._stream:
+            self._stream, self._sent, self._rewound_to = self._spool.stream, self._spool.received, None
 
     def reconnected(self) -> None:
         self._patience, self._rewound_to = _FIRST_PATIENCE_S, None
@@ -61,8 +70,7 @@ class Uplink:
     def send(self) -> bool:
         """True if more could be sent at once."""
         spool, room = self._spool, self._link.room
-        if spool.stream != self._stream:
-            self._stream, self._sent = spool.stream, spool.received
+        self._follow_stream()
         if not room:
             return False
         first, last = spool.queue.span()
@@ -77,7 +85,9 @@ class Uplink:
         for seq, bus, payload in spool.queue.peek(self._sent, min(room, 20)):
             if not payload:
                 log.error("Queued message %d is corrupt; its readings are lost", seq)
-                payload = msgspec.json.encode(Cycle(bus, spool.queue.time_of(seq) or 0.0, []))
+                payload = msgspec.json.encode(
+                    Cycle(bus, spool.queue.time_of(seq) or 0.0, [], lost=spool.queue.count_of(seq))
+                )
             self._link.publish(
                 self._topics.readings(bus), messages.seal(self._site, spool.stream, seq, first, last, payload)
             )

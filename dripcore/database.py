@@ -1,18 +1,18 @@
-"""SQLite files: opened durably, versioned, locked against a second copy, and set aside when corrupt."""
+"""SQLite files: opened durably, versioned, and locked against a second copy."""
 
 import fcntl
-import logging
 import os
 import shutil
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dripcore.errors import StorageError
 
-log = logging.getLogger(__name__)
+SMALL_PAGE = 1024  # a commit writes each page that it touches whole, and most touch several by a few bytes
+_BYTES_BEFORE_CHECKPOINT = 4_096_000
 
 
 class InUseError(StorageError):
@@ -24,10 +24,13 @@ class CorruptError(StorageError):
 
 
 def is_corruption(error: sqlite3.Error) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or "Could not decode to UTF-8" in str(error)
 
 
-def connect(path: Path, migrations: Sequence[str], durable: bool = True) -> sqlite3.Connection:
+def connect(
+    path: Path, migrations: Sequence[str], durable: bool = True, page_size: int = SMALL_PAGE
+) -> sqlite3.Connection:
     """Open or create a file. Script n of `migrations` takes it from format n to n + 1.
 
     With `durable`, a commit has reached the disk when it returns.
@@ -39,7 +42,10 @@ def connect(path: Path, migrations: Sequence[str], durable: bool = True) -> sqli
         connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
         connection.execute("PRAGMA journal_size_limit = 16000000")
         if _format(connection, path, len(migrations)) < len(migrations):
+            connection.execute(f"PRAGMA page_size = {page_size}")  # it counts only for a new file
             _migrate(connection, path, migrations)
+        pages = _BYTES_BEFORE_CHECKPOINT // connection.execute("PRAGMA page_size").fetchone()[0]
+        connection.execute(f"PRAGMA wal_autocheckpoint = {pages}")
     except (OSError, sqlite3.Error, StorageError) as error:
         if connection:
             connection.close()
@@ -67,21 +73,40 @@ def _migrate(connection: sqlite3.Connection, path: Path, migrations: Sequence[st
             )
 
 
-def connect_or_replace(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
-    """For the file's owner, which must start even if nobody is there to mend it."""
-    try:
-        return connect(path, migrations)
-    except CorruptError:
-        set_aside(path)
-        return connect(path, migrations)
+class Following:
+    """A connection for one who does not own the file. It opens again when the owner has salvaged or replaced it."""
+
+    def __init__(self, path: Path, migrations: Sequence[str], durable: bool = True) -> None:
+        self._path, self._migrations, self._durable = path, migrations, durable
+        self._db: sqlite3.Connection | None = None
+        self._inode = 0
+
+    def __call__(self) -> sqlite3.Connection:
+        try:
+            inode = self._path.stat().st_ino
+        except OSError as error:
+            raise StorageError(f"cannot open {self._path}: {error.strerror}") from None
+        if self._db is None or inode != self._inode:
+            self.close()
+            self._db, self._inode = connect(self._path, self._migrations, self._durable), inode
+        return self._db
+
+    def close(self) -> None:
+        if self._db:
+            self._db.close()
+        self._db = None
 
 
-def set_aside(path: Path) -> None:
-    kept = path.with_name(f"{path.name}.corrupt-{time.time_ns() // 10**6}")
-    for suffix in ("-wal", "-shm", ""):
-        if (part := Path(f"{path}{suffix}")).exists():
-            part.rename(f"{kept}{suffix}")
-    log.error("%s is corrupt. It is kept as %s, and a new one is started.", path, kept.name)
+def keep_file(path: Path, content: bytes) -> None:
+    """Replace a spare copy of something, whole or not at all, unless it is unchanged or the disk refuses."""
+    with suppress(OSError):
+        if not path.exists() or path.read_bytes() != content:
+            partial = path.with_name(f"{path.name}.partial")
+            with partial.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import socket
 import ssl
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -24,6 +25,8 @@ from dripcore.topics import Topics
 log = logging.getLogger(__name__)
 
 _WINDOW = 200  # paho would queue in memory without limit
+_RECONNECT_S = (1, 8)  # the first wait, and the longest
+_RESTART_EVERY_S = 5.0
 
 
 def new_client(settings: Mqtt, client_id: str, **options: Any) -> paho.Client:
@@ -68,17 +71,43 @@ class Link:
         self.connected = self._just_connected = self._closing = False
         self.in_flight: set[int] = set()
         self._acknowledged: deque[int] = deque()
+        self._network: threading.Thread | None = None
+        self._restart_at = 0.0
+        self._subscribed_by: int | None = None
         self._client = client = new_client(settings, f"dripwatch-{site}-{process}")
         client.max_inflight_messages_set(0)
-        client.reconnect_delay_set(1, 8)
+        client.reconnect_delay_set(*_RECONNECT_S)
         client.will_set(self._status_topic, _status("offline"), qos=1, retain=True)
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_connect_fail, client.on_publish = self._on_connect_fail, self._on_publish
         client.on_message = lambda _client, _data, message: on_message(
             message.topic, bytes(message.payload), message.retain
         )
-        client.connect_async(*settings.endpoint, keepalive=int(settings.keepalive))
-        client.loop_start()
+        client.on_pre_connect, client.on_subscribe = self._on_pre_connect, self._on_subscribe
+        self._start()
+
+    def _start(self) -> None:
+        self._client.connect_async(*self._settings.endpoint, keepalive=int(self._settings.keepalive))
+        self._client.loop_start()
+
+    def _on_pre_connect(self, _client: paho.Client, _data: Any) -> None:
+        self._network = threading.current_thread()
+
+    def _on_subscribe(self, _client: paho.Client, _data: Any, mid: int, codes: list[ReasonCode], _extra: Any) -> None:
+        refused = [topic for topic, code in zip(self._subscriptions, codes, strict=False) if code.is_failure]
+        if refused and mid == self._subscribed_by:
+            self.trouble.set(f"The broker at {self._settings.url} does not let this login read {refused[0]}")
+
+    def _revive(self) -> None:
+        """paho's thread ends on any error that it does not expect, and calls nothing to say so."""
+        if self._network is None or self._network.is_alive() or self._closing:
+            return
+        self.connected = False
+        self.trouble.set(f"The connection to the broker at {self._settings.url} failed; it is being made again")
+        if time.monotonic() >= self._restart_at:
+            self._network, self._restart_at = None, time.monotonic() + _RESTART_EVERY_S
+            self._client.loop_stop()
+            self._start()
 
     def _on_connect(self, client: paho.Client, _data: Any, _flags: Any, reason: ReasonCode, _extra: Any) -> None:
         if reason.is_failure:
@@ -86,7 +115,7 @@ class Link:
             return
         if isinstance(channel := client.socket(), socket.socket):
             channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        client.subscribe([(topic, 1) for topic in self._subscriptions])
+        self._subscribed_by = client.subscribe([(topic, 1) for topic in self._subscriptions])[1]
         self.trouble.set(None)
         self._just_connected = self.connected = True
         self._wake.set()
@@ -108,6 +137,7 @@ class Link:
 
     def tend(self) -> bool:
         """Take in the broker's acknowledgements. True once after each new connection."""
+        self._revive()
         while self._acknowledged:
             self.in_flight.discard(self._acknowledged.popleft())
         fresh = self._just_connected
@@ -125,6 +155,13 @@ class Link:
         mid = self._client.publish(topic, payload, qos=1, retain=retain).mid
         self.in_flight.add(mid)
         return mid
+
+    def look_at(self, topics: Sequence[str]) -> None:
+        """Have the broker send what it retains under these, where this login may read them."""
+        self._client.subscribe([(topic, 0) for topic in topics])
+
+    def look_away(self, topics: Sequence[str]) -> None:
+        self._client.unsubscribe(list(topics))
 
     def announce(self, health: object) -> None:
         if self.room:

@@ -11,13 +11,14 @@ from dripcore.readings import Reading
 VERSION = 1
 MAX_BYTES = 4_000_000
 MAX_READINGS = 5000  # a larger cycle goes as several messages
+PROBE_STREAM = "0"  # `doctor`'s, whose messages hold no readings
 
 Sequence = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 _Message = TypeVar("_Message")
 
 
 class MessageError(DripwatchError):
-    """`reason` is one of malformed, oversized, version, foreign, future."""
+    """`reason` is one of malformed, oversized, version, foreign, future, failed."""
 
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(f"{reason}: {detail[:200]}")
@@ -32,6 +33,9 @@ class Cycle(msgspec.Struct):
     readings: list[Reading]
     clock: Literal["ok", "unset", "corrected"] = "ok"
     own_times: bool = False  # the sensors stamped these readings, so the gateway's clock has no part in them
+    run: Annotated[str, msgspec.Meta(max_length=32)] = ""  # changes each time the gateway starts
+    scaling: Annotated[str, msgspec.Meta(max_length=32)] = ""  # a digest of the units and scales on its bus
+    lost: int | None = None  # set if the queue was found damaged: the readings known to be lost
 
 
 class Envelope(msgspec.Struct):
@@ -52,6 +56,7 @@ class Mark(msgspec.Struct):
     seq: int
     time: float
     missing: bool = False  # later ones have come, with a gap before them
+    holding: bool = False  # later ones have come, and wait to share a commit
 
 
 class Receipt(msgspec.Struct):

@@ -62,6 +62,9 @@ class DiskQueue:
         row = self._db.execute(f"SELECT time FROM {self._table} WHERE seq = ?", (seq,)).fetchone()
         return row[0] if row else None
 
+    def count_of(self, seq: int) -> int:
+        return int(self._db.execute(f"SELECT count FROM {self._table} WHERE seq = ?", (seq,)).fetchone()[0])
+
     def remove_through(self, seq: int) -> None:
         self._db.execute(f"DELETE FROM {self._table} WHERE seq < ?", (seq,))
         self._db.execute(f"UPDATE {self._table} SET payload = NULL WHERE seq = ?", (seq,))
@@ -81,11 +84,30 @@ class DiskQueue:
     def count_dropped(self, count: int) -> None:
         self._db.execute(f"UPDATE {self._table}_dropped SET count = count + ?", (count,))
 
+    def mend(self) -> int:
+        """After a salvage, close the gaps in the numbering. Returns how much they are known to have held."""
+        db, table = self._db, self._table
+        marks = db.execute(f"SELECT upto FROM {table} WHERE payload IS NULL AND seq > 0").fetchall()
+        db.execute(f"DELETE FROM {table} WHERE payload IS NULL OR seq < 1")
+        rows = db.execute(f"SELECT seq, count, upto FROM {table} ORDER BY seq").fetchall()
+        total = 0
+        for number, (seq, count, _) in enumerate(rows, 1):
+            total += count
+            db.execute(f"UPDATE {table} SET seq = ?, upto = ? WHERE seq = ?", (number, total, seq))
+        db.execute(f"INSERT INTO {table} VALUES (0, '', 0, 0, 0, NULL)")
+        start = marks[-1][0] if marks else rows[0][2] - rows[0][1] if rows else 0
+        lost = max(0, rows[-1][2] - start - total) if rows else 0
+        self.count_dropped(lost)
+        return int(lost)
+
     def health(self, name: str) -> QueueHealth:
         waiting = self.waiting()
         dropped = self._db.execute(f"SELECT count FROM {self._table}_dropped").fetchone()[0]
-        problem = f"the {name} queue is over {_WARN_AT:.0%} full" if waiting >= _WARN_AT * self.capacity else None
-        return QueueHealth(waiting, self.capacity, dropped, problem)
+        return QueueHealth(waiting, self.capacity, dropped, fullness(name, waiting, self.capacity))
+
+
+def fullness(name: str, waiting: int, capacity: int) -> str | None:
+    return f"the {name} queue is over {_WARN_AT:.0%} full" if waiting >= _WARN_AT * capacity else None
 
 
 def _inflate(blob: bytes) -> bytes:

@@ -46,6 +46,10 @@ class Service(ABC):
     def close(self) -> None:  # noqa: B027
         """Release what it holds, after its last step."""
 
+    def still_here(self) -> None:
+        """For a step that has long but sound work to do."""
+        self._due_back = time.monotonic()
+
     def _run(self) -> None:
         try:
             while not self.stopping.is_set():

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, tzinfo
 from typing import overload
 
 BEFORE_THIS_SOFTWARE = 1_767_225_600.0  # 2026-01-01: a clock that says less has not been set
+ABSURD_LEAP_S = 10 * 365 * 86400.0  # no site rests this long, and a GPS receiver's rollover is longer
 
 
 @overload

@@ -13,6 +13,7 @@ class Topics:
         self.root = f"dripwatch/{level(site)}"
         self.all_readings = f"{self.root}/readings/+"
         self.all_alerts = f"{self.root}/alerts/#"
+        self.all_subjects = [f"{self.root}/{kind}/+" for kind in ("laterals", "zones", "zone-states", "stations")]
         self.receipts = f"{self.root}/receipts"
 
     def readings(self, bus: str) -> str:
@@ -23,6 +24,16 @@ class Topics:
 
     def zone(self, name: str) -> str:
         return f"{self.root}/zones/{level(name)}"
+
+    def zone_state(self, name: str) -> str:
+        """Not under `zones/`, whose subscribers expect uniformity."""
+        return f"{self.root}/zone-states/{level(name)}"
+
+    def station(self, name: str) -> str:
+        return f"{self.root}/stations/{level(name)}"
+
+    def doctor(self, token: str) -> str:
+        return f"{self.root}/doctor/{token}"
 
     def alert(self, subject: str, alert_id: str) -> str:
         return f"{self.root}/alerts/{level(subject)}/{alert_id}"

@@ -1,4 +1,4 @@
-"""What `doctor` looks at. It changes no data, and works beside a running gateway."""
+"""What `doctor` looks at. It changes no reading or result, and works beside a running gateway."""
 
 import logging
 import os
@@ -6,20 +6,24 @@ import shutil
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from analytics.store import unwatched
+from analytics.store.health import WorkerHealth
 from analytics.store.records import Records
 from analytics.store.schema import history_path
+from analytics.store.unwatched import Unwatched
+from daq.checkup import check_bus
 from daq.clock import Clock
-from daq.errors import PortBusyError, PortError
-from daq.poller import BusReader, advice
-from dripcore import database, link
+from dripcore import database, salvage
 from dripcore.errors import DripwatchError
-from dripcore.readings import GOOD
 from dripcore.site import Site
-from dripcore.site.services import is_loopback
+from dripwatch.round_trip import check_broker
+
+_MOST_NAMED = 10
+_FAILURES = ("worker_failed", "failed")
 
 
 class Check(NamedTuple):
@@ -30,103 +34,44 @@ class Check(NamedTuple):
 
 def run_checks(site: Site) -> Iterator[Check]:
     logging.getLogger("daq").setLevel(logging.ERROR)
+    health = _live_health(site)
     for name in site.buses:
-        yield from _bus(site, name)
-    for name, check in (
-        ("broker", _broker),
-        ("InfluxDB", _influxdb),
-        ("history", _history),
-        ("clock", _clock),
-        ("disk", _disk),
-    ):
+        running = health.gateway.buses.get(name) if health and health.gateway and health.gateway_online else None
+        yield from map(Check._make, check_bus(site, name, running))
+    try:
+        yield from map(Check._make, check_broker(site))
+    except DripwatchError as error:
+        yield Check("broker", "fail", str(error))
+    for name, check in (("InfluxDB", _influxdb), ("history", _history), ("clock", _clock), ("disk", _disk)):
         try:
             yield Check(name, *check(site))
         except DripwatchError as error:
             yield Check(name, "fail", str(error))
+    yield from _judging(site)
 
 
 _Finding = tuple[Literal["ok", "warn", "fail"], str]
 
 
-def _bus(site: Site, name: str) -> Iterator[Check]:
-    reader, port = BusReader(site, name, Clock().now), site.buses[name].port
-    with closing(reader.transport):
-        try:
-            reader.transport.open()
-        except PortBusyError as error:
-            yield from _as_the_gateway_sees_it(site, name, error)
-            return
-        except PortError as error:
-            yield Check(f"bus {name}", "fail", str(error))
-            return
-        if port.startswith(("/dev/ttyUSB", "/dev/ttyACM")):
-            yield Check(f"bus {name}", "warn", f"{port} can change when replugged; use its name in /dev/serial/by-id/")
-        else:
-            yield Check(f"bus {name}", "ok", port)
-        reader.cycle()
-    yield from (_device(site, device, health.quality) for device, health in reader.health.devices.items())
-
-
-def _device(site: Site, name: str, quality: str | None) -> Check:
-    device = site.devices[name]
-    if quality == GOOD:
-        return Check(f"device {name}", "ok", "answers")
-    return Check(
-        f"device {name}",
-        "fail",
-        advice(quality or "", device.protocol, device.address, site.buses[device.bus]),
-    )
-
-
-def _as_the_gateway_sees_it(site: Site, name: str, error: PortBusyError) -> Iterator[Check]:
-    health = None
-    if history_path(site).exists():
-        with Records(site) as records:
-            health = records.health()
-    if health and health.is_alive(time.time()) and health.gateway and name in health.gateway.buses:
-        yield Check(f"bus {name}", "ok", "in use by the running gateway, which reports:")
-        devices = health.gateway.buses[name].devices
-        yield from (_device(site, device, found.quality) for device, found in devices.items() if device in site.devices)
-    else:
-        yield Check(f"bus {name}", "warn", f"{error}; stop it to test the devices")
-
-
-def _broker(site: Site) -> _Finding:
-    if site.mqtt is None:
-        return "ok", "none is named, so `run` starts its own"
-    client, answers = link.new_client(site.mqtt, ""), []
-    client.on_connect = lambda _client, _data, _flags, reason, _extra: answers.append(reason)
-    try:
-        client.connect(*site.mqtt.endpoint)
-        deadline = time.monotonic() + 10
-        while not answers and time.monotonic() < deadline and not client.loop(0.2):
-            pass
-        client.disconnect()
-    except OSError as error:
-        return "fail", f"cannot reach {site.mqtt.url}: {link.explain(error)}"
-    if not answers:
-        return (
-            "fail",
-            f"{site.mqtt.url} does not answer as a broker; does it want TLS or a client certificate?",
-        )
-    if answers[0].is_failure:
-        return "fail", f"{site.mqtt.url} refuses us: {answers[0]}; check username and password"
-    if not site.mqtt.tls and not is_loopback(site.mqtt.endpoint[0]):
-        return "warn", f"{site.mqtt.url} works, but is not encrypted; use mqtts://"
-    return "ok", site.mqtt.url
+def _live_health(site: Site) -> WorkerHealth | None:
+    with suppress(DripwatchError), Records(site) as records:
+        health = records.health()
+        return health if health and health.is_alive(time.time()) else None
+    return None
 
 
 def _influxdb(site: Site) -> _Finding:
+    """Only a real point proves it: a proxy or a wrong scheme answers an empty write just as some versions do."""
     if site.influxdb is None:
         return "ok", "none is named, so results go to SQLite alone"
-    from analytics.outlets.influx import InfluxClient, WriteError
+    from analytics.outlets import lines, refusals
+    from analytics.outlets.influx_client import InfluxClient
 
     with closing(InfluxClient(site.influxdb)) as client:
-        try:
-            client.write(b"# no points\n")
-        except WriteError as error:
-            if error.status != 400:  # some versions refuse an empty write, but only after checking who asks
-                raise
+        client.write(lines.probe_line(site.name))
+    if refused := refusals.count_kept(site):
+        kept = refusals.rejected_file(site)
+        return "warn", f"it takes writes, but has refused {refused} points; they are in {kept}, for `dripwatch resend`"
     return "ok", f"{site.influxdb.url} accepts writes"
 
 
@@ -134,9 +79,10 @@ def _history(site: Site) -> _Finding:
     if not history_path(site).exists():
         return "ok", "none yet"
     with Records(site) as records:
-        verdict, health = records.db.execute("PRAGMA quick_check(1)").fetchone()[0], records.health()
-    if verdict != "ok":
-        return "fail", f"{records.path} is damaged; restore a backup"
+        is_sound, health = records.is_sound(), records.health()
+    if not is_sound:
+        salvage.mark_damaged(records.path)
+        return "fail", f"{records.path} is damaged; the worker salvages it, now or when it starts; or restore a backup"
     queues = [health.influxdb, health.gateway.queue if health.gateway else None] if health else []
     for queue in filter(None, queues):
         if queue.problem or queue.dropped:
@@ -146,6 +92,27 @@ def _history(site: Site) -> _Finding:
             )
     running = health is not None and health.is_alive(time.time())
     return "ok", f"{records.path} is sound; the worker is {'running' if running else 'not running'}"
+
+
+def _judging(site: Site) -> Iterator[Check]:
+    """Subjects that share a reason share a line."""
+    if not history_path(site).exists():
+        return
+    try:
+        with Records(site) as records:
+            found = records.unwatched()
+    except DripwatchError as error:
+        found = unwatched.without_history(site, error)
+    groups: dict[tuple[str, bool], list[Unwatched]] = {}
+    for each in found:
+        groups.setdefault((each.reason, each.scope == "site"), []).append(each)
+    for (reason, _), (first, *others) in groups.items():
+        named = ", ".join(each.name or "" for each in others[:_MOST_NAMED])
+        named += f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
+        finding = " ".join(filter(None, (first.message, named and f"Likewise {named}.", first.advice)))
+        yield Check("judging", "fail" if reason in _FAILURES else "ok" if first.expected else "warn", finding)
+    if not found:
+        yield Check("judging", "ok", "everything is being judged")
 
 
 def _clock(site: Site) -> _Finding:

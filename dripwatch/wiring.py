@@ -1,6 +1,7 @@
 """Which services each command starts for a site. Each is imported only when it is wanted."""
 
 import logging
+from collections.abc import Callable
 from contextlib import ExitStack
 
 from dripcore.errors import InputError
@@ -30,6 +31,12 @@ def worker(site: Site, stack: ExitStack, broker: Mqtt | None = None) -> list[Ser
     from analytics.worker.service import Worker
 
     return [stack.enter_context(Worker(site, broker or _shared_broker(site)))]
+
+
+def worker_failure(site: Site) -> Callable[[str], None]:
+    from analytics.worker.failing import Failing
+
+    return Failing(site).note_not_started
 
 
 def dashboard(site: Site, stack: ExitStack) -> list[Service]:

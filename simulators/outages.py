@@ -81,9 +81,11 @@ class FlakyDatabase(_Proxy):
     def __init__(self, target_port: int) -> None:
         super().__init__(_Write, target_port)
         self.status: int | None = None
+        self.retry_after: int | None = 1
         self.delay_s = 0.0
         self.rejects: bytes | None = None  # a batch that holds these bytes gets 400
         self.max_bytes: int | None = None  # a larger batch gets 413
+        self.requests = 0
         self.last_route = self.last_authorization = ""
 
 
@@ -94,6 +96,7 @@ class _Write(BaseHTTPRequestHandler):
         flaky = self.server
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         text = gzip.decompress(body) if self.headers.get("Content-Encoding") == "gzip" else body
+        flaky.requests += 1
         flaky.last_route, flaky.last_authorization = self.path, self.headers.get("Authorization", "")
         if flaky.status:
             status, reply = flaky.status, b"refused"
@@ -106,7 +109,8 @@ class _Write(BaseHTTPRequestHandler):
         time.sleep(flaky.delay_s)
         with suppress(OSError):
             self.send_response(status)
-            self.send_header("Retry-After", "1")
+            if flaky.retry_after is not None:
+                self.send_header("Retry-After", str(flaky.retry_after))
             self.send_header("Content-Length", str(len(reply)))
             self.end_headers()
             self.wfile.write(reply)

@@ -1,172 +1,199 @@
-"""Writing the queued lines to InfluxDB, by either route. Writing a point twice stores it once."""
+"""Writing to InfluxDB what waits for it. Writing a point twice stores it once."""
 
-import base64
-import gzip
 import logging
 import sqlite3
+import time
+from contextlib import suppress
 
-from influxdb_client import InfluxDBClient
-from influxdb_client.client.write_api import SYNCHRONOUS
-from influxdb_client.rest import ApiException
-from urllib3.exceptions import HTTPError
+import msgspec
 
+from analytics.outlets import influx_queue, lines, refusals
+from analytics.outlets.influx_client import InfluxClient, WriteError
+from analytics.outlets.influx_queue import BATCH_LINES, Erase, Resend
+from analytics.store import tables
+from analytics.store.readings import END, ReadingLog
 from analytics.store.schema import MIGRATIONS, history_path
 from dripcore import database
-from dripcore.errors import LinkError
+from dripcore.errors import StorageError
 from dripcore.queue import DiskQueue
 from dripcore.service import Service, Trouble
 from dripcore.site import Site
 from dripcore.site.services import InfluxDb
 
+__all__ = ["InfluxClient", "InfluxWriter", "WriteError"]
+
 log = logging.getLogger(__name__)
 
-_BATCH_LINES = 5000
 _GATHER_S = 1.0
 _LONGEST_WAIT_S = 30.0
-_MOST_REJECTED_BYTES = 50_000_000
-_ADVICE = {
-    401: "check the token, or the username and password",
-    403: "this user or token may not write there",
-    404: "check the database, or the org and bucket; a 1.x server needs `database`",
-}
-
-
-class WriteError(LinkError):
-    def __init__(self, text: str, status: int | None = None, retry_after: float = 0.0) -> None:
-        super().__init__(text)
-        self.status, self.retry_after = status, retry_after
-
-
-class InfluxClient:
-    def __init__(self, settings: InfluxDb) -> None:
-        self._settings = settings
-        token = settings.token.reveal() if settings.token else None
-        password = settings.password.reveal() if settings.password else ""
-        basic = base64.b64encode(f"{settings.username}:{password}".encode()).decode()
-        self._secrets = [secret for secret in (token, password, basic) if secret]
-        self._client = InfluxDBClient(
-            settings.url,
-            token=token,
-            org=settings.org or "-",
-            timeout=int(settings.timeout * 1000),
-            ssl_ca_cert=str(settings.ca_file) if settings.ca_file else None,
-            enable_gzip=True,
-        )
-        if settings.username and not token:
-            self._client.api_client.set_default_header("Authorization", f"Basic {basic}")
-
-    def write(self, lines: bytes) -> None:
-        settings = self._settings
-        try:
-            if settings.database is None:
-                self._client.write_api(SYNCHRONOUS).write(settings.bucket, record=lines)
-            else:
-                self._write_1x(settings.database, lines)
-        except ApiException as error:
-            said = self._scrubbed(error.body or error.reason)[:300]
-            wait = str(getattr(error, "retry_after", None) or "")
-            text = f"InfluxDB at {settings.url} answers {error.status or said}"
-            text += f": {_ADVICE.get(error.status, said)}" if error.status else ""
-            raise WriteError(text, error.status, min(600, int(wait)) if wait.isdecimal() else 0.0) from None
-        except (HTTPError, OSError, ValueError) as error:
-            cause = error.__cause__ or error
-            said = self._scrubbed(getattr(cause, "strerror", None) or type(cause).__name__)
-            raise WriteError(f"Cannot reach InfluxDB at {settings.url}: {said}") from None
-
-    def _scrubbed(self, said: object) -> str:
-        text = " ".join((said.decode(errors="replace") if isinstance(said, bytes) else str(said)).split())
-        for secret in self._secrets:
-            text = text.replace(secret, "***")
-        return text
-
-    def _write_1x(self, database_name: str, lines: bytes, may_create: bool = True) -> None:
-        """The client's write API knows only /api/v2/write, which 1.6 lacks."""
-        try:
-            self._post("/write", {"db": database_name}, gzip.compress(lines, 1), {"Content-Encoding": "gzip"})
-        except ApiException as error:
-            if not (may_create and error.status == 404 and "database not found" in self._scrubbed(error.body)):
-                raise
-            quoted = database_name.replace("\\", "\\\\").replace('"', '\\"')
-            try:
-                self._post("/query", {"q": f'CREATE DATABASE "{quoted}"'}, b"", {})
-            except ApiException:
-                raise error from None
-            self._write_1x(database_name, lines, may_create=False)
-
-    def _post(self, route: str, query: dict[str, str], body: bytes, headers: dict[str, str]) -> None:
-        headers = headers | {"Content-Type": "text/plain; charset=utf-8"}
-        self._client.api_client.call_api(
-            route, "POST", query_params=list(query.items()), header_params=headers, body=body
-        )
-
-    def close(self) -> None:
-        self._client.close()
+_SAVE_PLACE_EVERY_S = 120.0  # after a kill, this much is written a second time
+_REFUSALS = (400, 422)
+_CANNOT_ERASE = (400, 403, 404, 405, 422, 501)
 
 
 class InfluxWriter(Service):
+    """Results and requests go first, then new readings, and only then old ones that are to be written again."""
+
     def __init__(self, site: Site, settings: InfluxDb) -> None:
         super().__init__("InfluxDB writer")
-        self._client = InfluxClient(settings)
+        self._site, self._client = site, InfluxClient(settings)
         # Losing a deletion to a power cut only repeats a write, so these commits need no sync.
-        self._db = database.connect(history_path(site), MIGRATIONS, durable=False)
-        self._queue = DiskQueue(self._db, "to_influxdb", site.storage.queue_readings)
-        self._rejected_file = site.data_file("rejected.lp")
+        self._history = database.Following(history_path(site), MIGRATIONS, durable=False)
+        self._db: sqlite3.Connection | None = None
         self.trouble = Trouble(log, f"InfluxDB at {settings.url} takes writes again")
-        self.rejected = 0
+        self.rejected = refusals.count_kept(site)
+        self.unerased: str | None = None  # why outdated points had to be left there
+        self.written_through: int | None = None
+        self._saved_at = time.monotonic()
         self._wait = 0.0
-        self._batch_lines = _BATCH_LINES
+        self._batch_lines = BATCH_LINES
 
     def step(self) -> float:
         try:
-            lines: list[bytes] = []
-            last = 0
-            while len(lines) < self._batch_lines and (items := self._queue.peek(last, 10 if len(lines) < 500 else 1)):
-                lines += [line for item in items for line in item.payload.split(b"\n") if line]
-                last = items[-1].seq
-            if not last:
-                return _GATHER_S
-            self._write(lines)
-            with database.transaction(self._db):
-                self._queue.remove_through(last)
+            db = self._history()
+            if db is not self._db:
+                self._db, self._log, self.written_through = db, ReadingLog(db), influx_queue.place(db) or 0
+            newest = self._log.last()  # read first, so that a request made before any of these rows is seen below
+            is_busy = self._write_queued(db) or self._write_new(db, newest) or self._write_again(db)
         except WriteError as error:
             if not self.stopping.is_set():
                 self.trouble.set(f"{error}. Points wait on disk.")
             self._wait = min(_LONGEST_WAIT_S, 2 * self._wait or 0.5)
             return max(self._wait, error.retry_after)
-        except sqlite3.Error:
-            return _LONGEST_WAIT_S  # the worker meets the same fault, and reports it
-        self.trouble.set(None)
-        self._wait = 0.0
-        return 0.0 if len(lines) >= self._batch_lines else _GATHER_S
+        except (sqlite3.Error, StorageError):
+            return 5 * _GATHER_S  # the worker meets the same fault, and reports it
+        return 0.0 if is_busy else _GATHER_S
 
-    def _write(self, lines: list[bytes]) -> None:
-        """400 and 422 are final and 413 wants less, so halve the batch until the bad point stands alone."""
+    def _write_queued(self, db: sqlite3.Connection) -> bool:
+        queue = DiskQueue(db, "to_influxdb", self._site.storage.queue_readings)
+        batch: list[bytes] = []
+        last, request = 0, None
+        for item in queue.peek(0, 50):
+            if len(batch) >= self._batch_lines or (item.label and last):
+                break
+            last = item.seq
+            if item.label and item.payload:
+                request = msgspec.json.decode(item.payload, type=Erase | Resend)
+                break
+            batch += [line for line in item.payload.split(b"\n") if line]
+        if not last:
+            return False
+        self._write(batch)
+        if isinstance(request, Erase):
+            self._erase(request)
+        with database.transaction(db):
+            if isinstance(request, Resend):
+                after, through = tables.get_or_none(db, "influxdb again", tuple[int, int]) or (END, -END)
+                wanted = (min(after, request.after), max(through, self.written_through or 0))
+                tables.put_json(db, "influxdb again", wanted)
+            queue.remove_through(last)
+        return True
+
+    def _write_rows(self, after: int, through: int) -> tuple[int, bool]:
+        """The last row written, and whether more may wait."""
+        batch: list[bytes] = []
+        for number, cycles in self._log.rows(after, through):
+            readings = (reading for cycle in cycles for reading in self._log.readings(cycle))
+            batch += [line.encode() for line in lines.reading_lines(self._site.name, readings)]
+            after = number
+            if len(batch) >= self._batch_lines:
+                break
+        self._write(batch)
+        return after, len(batch) >= self._batch_lines
+
+    def _write_new(self, db: sqlite3.Connection, newest: int) -> bool:
+        self.written_through, is_full = self._write_rows(self.written_through or 0, newest)
+        if time.monotonic() - self._saved_at > _SAVE_PLACE_EVERY_S:
+            self._save_place(db)
+        return is_full
+
+    def _save_place(self, db: sqlite3.Connection) -> None:
+        self._saved_at = time.monotonic()
+        if self.written_through != influx_queue.place(db):
+            tables.put_json(db, "influxdb", self.written_through)
+
+    def _write_again(self, db: sqlite3.Connection) -> bool:
+        if not (span := tables.get_or_none(db, "influxdb again", tuple[int, int])):
+            return False
+        after, is_full = self._write_rows(*span)
+        if is_full:
+            tables.put_json(db, "influxdb again", (after, span[1]))
+        else:
+            db.execute("DELETE FROM state WHERE key = 'influxdb again'")
+        return True
+
+    def _erase(self, points: Erase) -> None:
+        try:
+            self._client.erase(self._site.name, points)
+        except WriteError as error:
+            if error.status not in _CANNOT_ERASE:
+                raise
+            self._client.write(lines.probe_line(self._site.name))  # or it is refusing everything, and will be mended
+            try:
+                self._client.erase(self._site.name, points)
+            except WriteError as again:
+                if again.status not in _CANNOT_ERASE:
+                    raise
+                self.unerased = str(again)
+
+    def _write(self, batch: list[bytes]) -> None:
+        """Each line is written or set aside, or this raises."""
         if self.stopping.is_set():
             raise WriteError("Stopping")
-        try:
-            self._client.write(b"\n".join(lines))
-        except WriteError as error:
-            if error.status not in (400, 413, 422):
-                raise
-            if len(lines) <= 1:
-                self._set_aside(b"".join(lines), error)
-                return
-            if error.status == 413:
-                self._batch_lines = min(self._batch_lines, len(lines) // 2)
-            self._write(lines[: len(lines) // 2])
-            self._write(lines[len(lines) // 2 :])
+        for start in range(0, len(batch), size := self._batch_lines):
+            self._write_part(batch[start : start + size])
+            self.still_here()
+        if batch:
+            self.trouble.set(None)
+            self._wait = 0.0
 
-    def _set_aside(self, line: bytes, error: WriteError) -> None:
-        if not self.rejected:
-            log.warning("%s. Refused points are kept in %s", error, self._rejected_file)
-        self.rejected += 1
+    def _write_part(self, batch: list[bytes]) -> None:
+        while batch and (error := self._refusal_of(batch)):
+            if not (blamed := refusals.named(error.said, batch) if error.status in _REFUSALS else []):
+                self._narrow_down(batch, error)
+                return
+            self._set_aside(blamed, error)
+            aside = set(blamed)
+            batch = [line for line in batch if line not in aside]
+
+    def _refusal_of(self, batch: list[bytes]) -> WriteError | None:
         try:
-            with self._rejected_file.open("ab") as file:
-                if file.tell() < _MOST_REJECTED_BYTES:
-                    file.write(line + b"\n")
+            self._client.write(b"\n".join(batch))
+        except WriteError as error:
+            if error.status not in (*_REFUSALS, 413):
+                raise
+            return error
+        return None
+
+    def _narrow_down(self, batch: list[bytes], error: WriteError) -> None:
+        """A refusal that names no point may be of every write, as a proxy's is. Then points wait.
+
+        If the server takes a sound point, halve the batch until the one that it refuses stands alone.
+        """
+        if error.status != 413 or len(batch) == 1:
+            self._client.write(lines.probe_line(self._site.name))
+        if len(batch) > 1:
+            self._batch_lines = min(self._batch_lines, len(batch) // 2) if error.status == 413 else self._batch_lines
+            self._write(batch[: len(batch) // 2])
+            self._write(batch[len(batch) // 2 :])
+        elif again := self._refusal_of(batch):
+            self._client.write(lines.probe_line(self._site.name))
+            self._set_aside(batch, again)
+
+    def _set_aside(self, blamed: list[bytes], error: WriteError) -> None:
+        path = refusals.rejected_file(self._site)
+        try:
+            if not path.exists():
+                self.rejected = 0
+                log.warning("%s. Refused points are kept in %s; `dripwatch resend` sends them again", error, path)
+            refusals.keep(self._site, blamed)
         except OSError as failure:
-            raise WriteError(f"Cannot write {self._rejected_file}: {failure.strerror}") from None
+            raise WriteError(f"Cannot write {path}: {failure.strerror}") from None
+        self.rejected += len(blamed)
 
     def close(self) -> None:
+        if self._db:
+            with suppress(sqlite3.Error):
+                self._save_place(self._db)
         self._client.close()
-        self._db.close()
+        self._history.close()

@@ -7,9 +7,18 @@ from functools import lru_cache
 import msgspec
 
 from analytics.results import Alert, Irrigation, Measurement, ZoneUniformity
+from analytics.store import Level
 from analytics.store.readings import microseconds
+from analytics.store.subjects import level_of
 from dripcore.readings import Reading
 from dripcore.site import Site
+
+# Queries written for laterals group by their tag, so zones and stations have measurements of their own.
+MEASUREMENTS: dict[Level, tuple[str, str]] = {
+    "lateral": ("lateral", "irrigation"),
+    "zone": ("zone_flow", "zone_irrigation"),
+    "station": ("station_flow", "station_run"),
+}
 
 
 @lru_cache(maxsize=100_000)
@@ -23,6 +32,11 @@ def _field(value: object) -> str:
     if isinstance(value, str):
         return '"' + re.sub(r"[\r\n]", " ", value.replace("\\", "\\\\").replace('"', '\\"')) + '"'
     return repr(float(value))  # type: ignore[arg-type]
+
+
+def probe_line(site: str) -> bytes:
+    """A point that any working server takes, whatever its retention: the server stamps it."""
+    return f"{_series('probe', ('site', site))} ok=1.0".encode()
 
 
 def reading_lines(site: str, readings: Iterable[Reading]) -> list[str]:
@@ -41,8 +55,10 @@ def result_line(site: Site, result: Measurement | Irrigation | ZoneUniformity | 
     fields["suspects"] = ", ".join(fields.get("suspects") or ()) or None
     if tags["lateral"] in site.laterals:
         tags["zone"] = site.laterals[tags["lateral"]].zone
+    if tags["lateral"] and not isinstance(result, Alert):
+        tags["station"] = None  # a lateral's series stays the same when its zone is given a station
     if isinstance(result, Measurement):
-        name, time = "lateral", fields.pop("time")
+        name, time = MEASUREMENTS[level_of(result)][0], fields.pop("time")
     elif isinstance(result, Alert):
         # Stamped when it was raised, so that each change overwrites the same point.
         name, time = "alert", result.raised_at
@@ -56,7 +72,8 @@ def result_line(site: Site, result: Measurement | Irrigation | ZoneUniformity | 
             "evidence": None,
         }
     else:
-        name, time = "irrigation" if isinstance(result, Irrigation) else "zone", fields.pop("start")
+        name = MEASUREMENTS[level_of(result)][1] if isinstance(result, Irrigation) else "zone"
+        time = fields.pop("start")
         fields["duration_s"] = fields.pop("end") - time
     known = ",".join(f"{key}={_field(value)}" for key, value in fields.items() if value is not None)
     return f"{_series(name, *tags.items())} {known} {microseconds(time)}000" if known else None

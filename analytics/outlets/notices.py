@@ -4,6 +4,7 @@ import logging
 import sqlite3
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 
 from analytics.results import SEVERITY_RANK, Alert
@@ -48,12 +49,29 @@ def queue_notices(db: sqlite3.Connection, site: Site, before: Alert | None, aler
     db.execute("UPDATE notices SET due = ? WHERE alert = ?", (due, alert.id))
 
 
+def is_known(db: sqlite3.Connection, alert: Alert) -> bool:
+    return db.execute("SELECT 1 FROM notices WHERE alert = ?", (alert.id,)).fetchone() is not None
+
+
+def send_directly(site: Site, alert: Alert) -> bool:
+    """For when the history, where notices wait, is itself what has failed. True if anyone was told."""
+    was_told = False
+    for name, notice in site.notices.items():
+        if SEVERITY_RANK[alert.severity] >= SEVERITY_RANK[notice.min_severity] and _may_send(
+            site, notice, alert, time.time()
+        ):
+            with suppress(DripwatchError):
+                send(name, notice, *compose(site, [(alert, None)]))
+                was_told = True
+    return was_told
+
+
 def compose(site: Site, news: list[tuple[Alert, str | None]]) -> tuple[str, str]:
     """One notice for all of a destination's news, each alert with the severity it was last told at."""
     standing = sorted((a for a, _ in news if not a.cleared_at), key=lambda a: -SEVERITY_RANK[a.severity])
     cleared = [alert for alert, told in news if alert.cleared_at and told]
     passed = [alert for alert, told in news if alert.cleared_at and not told]
-    style = (site.dashboard.language or "en", site.dashboard.units == "us")
+    style = (site.dashboard.language or "en", site.display.is_us)
     lines = [f"[{alert.severity}] {' '.join(word(alert, *style))}" for alert in standing[:_MOST_LISTED]]
     if len(standing) > _MOST_LISTED:
         lines.append(f"And {len(standing) - _MOST_LISTED} more; see the dashboard.")
@@ -67,8 +85,10 @@ def compose(site: Site, news: list[tuple[Alert, str | None]]) -> tuple[str, str]
 
 
 def _headline(alert: Alert) -> str:
-    subject = alert.lateral or alert.zone
-    return alert.kind.replace("_", " ") + (f" on {subject}" if subject else "")
+    if alert.subject:
+        return f"{alert.kind.replace('_', ' ')} on {alert.subject}"
+    is_outage = alert.detail in ("gateway", "storage")
+    return (alert.kind if is_outage else alert.detail or alert.kind).replace("_", " ")
 
 
 def _may_send(site: Site, notice: Notice, alert: Alert, now: float) -> bool:
@@ -87,21 +107,26 @@ class Notifier(Service):
     ) -> None:
         super().__init__(f"notice {name}")
         self._site, self.destination, self._is_catching_up, self._now = site, name, is_catching_up, now
-        self._db = database.connect(history_path(site), MIGRATIONS)
+        self._history = database.Following(history_path(site), MIGRATIONS)
         self.trouble = Trouble(log, f'Notice "{name}" is delivered again')
         self._retry = 0.0
         self._gathered = False
 
     def step(self) -> float:
         try:
+            self._db = self._history()
             news = [] if self._is_catching_up() else self._news()
             if not news or not self._gathered:
                 self._gathered = bool(news)
                 return _GATHER_S if news else 1.0
             send(self.destination, self._site.notices[self.destination], *compose(self._site, news))
             self._mark_told([alert for alert, _ in news])
-        except (DripwatchError, sqlite3.Error) as error:
-            self.trouble.set(f"{error}. It will be tried again.")
+        except sqlite3.Error:
+            return _FIRST_RETRY_S  # the worker meets the same fault, and reports it
+        except Exception as error:
+            # Another's text might quote the URL.
+            cause = error if isinstance(error, DripwatchError) else f"{self.name} failed: {type(error).__name__}"
+            self.trouble.set(f"{cause}. It will be tried again.")
             self._retry = min(_LONGEST_RETRY_S, 2 * self._retry or _FIRST_RETRY_S)
             return self._retry
         self.trouble.set(None)
@@ -137,4 +162,4 @@ class Notifier(Service):
                 self._db.execute(change, (alert.severity, same, *key))
 
     def close(self) -> None:
-        self._db.close()
+        self._history.close()

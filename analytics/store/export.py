@@ -69,16 +69,17 @@ def _measurements(records: Records, span: _Span, level: Level | None) -> _Rows:
 
 def _hourly(records: Records, span: _Span) -> _Rows:
     yield "time", "device", "point", "count", "low", "mean", "high", "unit"
-    query = """SELECT hour, device, points.point, count, low, total / count, high, unit FROM hourly
+    ends = "low * factor + shift, high * factor + shift"
+    query = f"""SELECT hour, device, points.point, count, min({ends}), total / count * factor + shift, max({ends}),
+        coalesce(corrected_unit, unit) FROM hourly
         CROSS JOIN points ON id = hourly.point WHERE hour >= ? AND hour < ? ORDER BY hour"""
     yield from _with_iso_times(records, records.db.execute(query, span))
 
 
 def _readings(records: Records, span: _Span) -> _Rows:
     yield "time", "device", "point", "value", "unit", "quality"
-    query = """SELECT time_us / 1e6, device, points.point, value, unit, coalesce(quality, 'good') FROM readings
-        CROSS JOIN points ON id = readings.point WHERE time_us >= ? * 1e6 AND time_us < ? * 1e6 ORDER BY time_us"""
-    yield from _with_iso_times(records, records.db.execute(query, span))
+    rows = ((r.time, r.device, r.point, r.value, r.unit, r.quality) for r in records.readings(span))
+    yield from _with_iso_times(records, rows)
 
 
 def _with_iso_times(records: Records, rows: Iterable[Sequence[Any]]) -> _Rows:

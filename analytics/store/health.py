@@ -15,6 +15,7 @@ class Counts(msgspec.Struct):
     repeats: int = 0
     missed_messages: int = 0  # the gateway no longer held them
     set_aside: dict[str, int] = {}
+    repeated_readings: int = 0  # sent again under new numbers, as by a restored gateway
 
 
 class Problem(msgspec.Struct):
@@ -22,7 +23,7 @@ class Problem(msgspec.Struct):
 
     reason: str  # the `detail` of the alert that it becomes if it lasts
     evidence: Evidence
-    since: float | None = None
+    began_at: float | None = None
     device: str | None = None
 
     @classmethod

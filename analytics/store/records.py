@@ -19,20 +19,23 @@ from analytics.results import (
     ZoneStatus,
     ZoneUniformity,
 )
-from analytics.store import Level, statuses, subjects, tables, unwatched, water
+from analytics.store import Level, keepsake, packing, statuses, subjects, tables, unwatched, water
 from analytics.store.health import WorkerHealth
+from analytics.store.readings import ReadingLog
 from analytics.store.schema import MIGRATIONS, history_path
 from analytics.store.slate import Slate
 from analytics.store.subjects import AnyStatus
 from analytics.store.unwatched import Unwatched
 from analytics.store.water import Water
-from dripcore import database
+from dripcore import database, salvage
 from dripcore.errors import InputError, StorageError, suggestion
+from dripcore.readings import Reading
 from dripcore.site import Site
 from dripcore.tables.survey import Survey
 
 _Result = TypeVar("_Result")
 _ALWAYS = (-math.inf, math.inf)
+_RECENT_READINGS = 50_000
 ALL = -1  # as a limit
 _CHART_COLUMNS = (
     "head_m",
@@ -58,12 +61,18 @@ class Records:
     def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         self.db.close()
         if isinstance(error, sqlite3.Error):
+            if database.is_corruption(error):
+                salvage.mark_damaged(self.path)
+                raise StorageError(f"{self.path} is damaged; the worker salvages it, now or when it starts") from None
             raise StorageError(f"{self.path}: {error}") from None
 
     def revision(self) -> int:
         """Changes whenever another connection commits, or the worker shows new statuses or health."""
         slates = sum(Slate(self.site, name).changed_at() for name in ("statuses", "health"))
         return int(self.db.execute("PRAGMA data_version").fetchone()[0]) + slates
+
+    def is_sound(self) -> bool:
+        return tables.is_sound(self.db)
 
     def all_statuses(self) -> dict[str, AnyStatus]:
         """Stations, watched zones, then laterals."""
@@ -166,6 +175,17 @@ class Records:
     def latest(self, kind: type[_Result], subject: str) -> _Result | None:
         return next(self.results(kind, subject, limit=1, newest_first=True), None)
 
+    def readings(self, span: tuple[float, float] = _ALWAYS) -> Iterator[Reading]:
+        """The raw readings, in time order."""
+        packing.pack_all(self.db)
+        return ReadingLog(self.db).in_time_order(*span)
+
+    def latest_readings(self) -> dict[str, Reading]:
+        """By "device.point", for the points that are among the last readings stored."""
+        log = ReadingLog(self.db)
+        recent = log.recent(max(_RECENT_READINGS, 3 * len(log.meanings())))
+        return {f"{r.device}.{r.point}": r for cycle, readings in recent if not cycle.late for r in readings}
+
     def chart(self, subject: str, start: float, end: float, points: int) -> dict[str, list[Any]]:
         """Measurements as columns, averaged into at most `points` spans of time."""
         within = "FROM all_measurements WHERE lateral = ?1 AND time BETWEEN ?2 AND ?3"
@@ -195,6 +215,7 @@ class Records:
             for test in tests:
                 test.time = test.time or float(round(time.time()))
                 tables.put_result(self.db, test)
+        keepsake.keep_entered(self.site, self.db)
 
     def add_survey(self, zone: str | None, survey: Survey, result: SurveyResult) -> StoredSurvey:
         zones = [*dict.fromkeys([*self.site.laterals_by_zone(), *self.site.watched_zones()])]
@@ -207,6 +228,7 @@ class Records:
         stored = StoredSurvey(zone=zone, time=round(time.time(), 3), result=result, flows=flows)
         with database.transaction(self.db):
             tables.put_result(self.db, stored)
+        keepsake.keep_entered(self.site, self.db)
         return stored
 
 

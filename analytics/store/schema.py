@@ -60,6 +60,33 @@ _FORMAT_2 = """
     -- Measurements gather on one page, and are filed in bulk: filed at once, each would rewrite a page of its own.
     CREATE TABLE new_measurements AS SELECT * FROM measurements WHERE 0;
     CREATE VIEW all_measurements AS SELECT * FROM measurements UNION ALL SELECT * FROM new_measurements;
+    -- Raw readings, packed, in the order they came: see readings.py. The worker empties `readings` into it.
+    CREATE TABLE cycles (
+        id INTEGER PRIMARY KEY, stamp REAL NOT NULL, first REAL NOT NULL, last REAL NOT NULL, late INTEGER NOT NULL,
+        lived REAL NOT NULL, count INTEGER NOT NULL, upto INTEGER NOT NULL, body BLOB NOT NULL
+    );
+    CREATE INDEX cycles_by_stamp ON cycles (stamp, first, last, late);
+    -- A point has a row for each scaling that it was recorded with. `factor` and `shift` correct a wrong one.
+    ALTER TABLE points ADD gain REAL;
+    ALTER TABLE points ADD bias REAL;
+    ALTER TABLE points ADD source TEXT;
+    ALTER TABLE points ADD since REAL NOT NULL DEFAULT 0;
+    ALTER TABLE points ADD factor REAL NOT NULL DEFAULT 1;
+    ALTER TABLE points ADD shift REAL NOT NULL DEFAULT 0;
+    ALTER TABLE points ADD corrected_unit TEXT;
+    CREATE TABLE scalings (
+        digest TEXT NOT NULL, device TEXT NOT NULL, point TEXT NOT NULL, gain REAL, bias REAL, source TEXT,
+        PRIMARY KEY (digest, device, point)
+    ) WITHOUT ROWID;
+    -- What users told the engine, and after which row of `cycles`; with none, it goes by the time.
+    CREATE TABLE entries (id INTEGER PRIMARY KEY, after INTEGER, body TEXT NOT NULL);
+    INSERT INTO entries SELECT NULL, NULL, iif(
+        kind = 'upkeep',
+        json_object('type', 'LogUpkeep', 'upkeep', json(body)),
+        json_object('type', 'Relearn', 'lateral', subject, 'time', json_extract(body, '$.time'))
+    ) FROM results WHERE kind = 'upkeep' OR variety = 'baseline_dropped' AND body LIKE '%A user asked%' ORDER BY time;
+    CREATE TABLE savepoints (id INTEGER PRIMARY KEY AUTOINCREMENT, after INTEGER NOT NULL, state BLOB NOT NULL);
+    ALTER TABLE commands ADD refusal TEXT;
 """
 
 MIGRATIONS = [_FORMAT_1 + queue_schema("to_influxdb") + queue_schema("to_mqtt"), _FORMAT_2]

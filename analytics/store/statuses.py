@@ -2,7 +2,6 @@
 
 import secrets
 import sqlite3
-import zlib
 from collections.abc import Mapping
 
 import msgspec
@@ -50,5 +49,5 @@ def load(site: Site, db: sqlite3.Connection) -> Statuses:
             return msgspec.json.decode(shown.removeprefix(token), type=Statuses)
         saved = tables.get_json(db, "subjects", Statuses)
         return saved or Statuses(tables.get_json(db, "statuses", dict[str, LateralStatus]) or {})  # format 1
-    except (zlib.error, TypeError, ValueError):
+    except (tables.SpoiltError, ValueError):
         return Statuses()

@@ -8,7 +8,7 @@ from dripcore.site import Site
 AnyStatus = LateralStatus | ZoneStatus | StationStatus
 
 _OLD_AFTER_S = 60.0
-_MISSED_POLLS, _MISSED_REPORTS = 3, 6.5
+_MISSED_POLLS = 3
 _UNKNOWN_PACE_S = 86400.0
 
 
@@ -62,9 +62,9 @@ def silent_after(site: Site, device_name: str) -> float:
     bus = site.buses[device.bus]
     if bus.transport != "mqtt":
         return _MISSED_POLLS * bus.interval
-    return _MISSED_REPORTS * device.reports_every if device.reports_every else _UNKNOWN_PACE_S
+    return device.silent_after or _UNKNOWN_PACE_S
 
 
-def is_overdue(site: Site, name: str, silent_s: float) -> bool:
+def is_overdue(site: Site, name: str, silent_s: float, least_s: float = _OLD_AFTER_S) -> bool:
     devices = (point.rpartition(".")[0] for point in points_of(site, name))
-    return silent_s > _OLD_AFTER_S and all(silent_s > silent_after(site, device) for device in devices)
+    return silent_s > least_s and all(silent_s > silent_after(site, device) for device in devices)

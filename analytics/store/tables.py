@@ -17,6 +17,7 @@ from analytics.results import (
     ZoneUniformity,
 )
 from analytics.store.subjects import level_of
+from dripcore.errors import StorageError
 
 Dated = Irrigation | ZoneUniformity | Event | FieldTest | StoredSurvey | Upkeep
 _Value = TypeVar("_Value")
@@ -33,9 +34,16 @@ MEASUREMENT_COLUMNS = tuple(name for name in Measurement.__struct_fields__ if na
 _MOST_UNFILED = 10_000
 
 
+class SpoiltError(StorageError):
+    """One stored value cannot be read, though the file is sound."""
+
+
 def get_state(db: sqlite3.Connection, key: str) -> bytes | None:
     row = db.execute("SELECT value FROM state WHERE key = ?", (key,)).fetchone()
-    return zlib.decompress(row[0]) if row else None
+    try:
+        return zlib.decompress(row[0]) if row else None
+    except (zlib.error, TypeError):
+        raise SpoiltError(f'the stored "{key}" is damaged') from None
 
 
 def put_state(db: sqlite3.Connection, key: str, value: bytes) -> None:
@@ -45,22 +53,33 @@ def put_state(db: sqlite3.Connection, key: str, value: bytes) -> None:
 
 def get_json(db: sqlite3.Connection, key: str, kind: type[_Value]) -> _Value | None:
     stored = get_state(db, key)
-    return msgspec.json.decode(stored, type=kind) if stored else None
+    try:
+        return msgspec.json.decode(stored, type=kind) if stored else None
+    except ValueError:
+        raise SpoiltError(f'the stored "{key}" is damaged') from None
+
+
+def get_or_none(db: sqlite3.Connection, key: str, kind: type[_Value]) -> _Value | None:
+    """For what can be done without."""
+    try:
+        return get_json(db, key, kind)
+    except SpoiltError:
+        return None
 
 
 def put_json(db: sqlite3.Connection, key: str, value: object) -> None:
     put_state(db, key, msgspec.json.encode(value))
 
 
+def subject_of(result: Dated) -> str:
+    if isinstance(result, ZoneUniformity | StoredSurvey):
+        return result.zone
+    return result.lateral if isinstance(result, FieldTest) else result.subject
+
+
 def put_result(db: sqlite3.Connection, result: Dated) -> None:
     """Storing the same result again replaces it, so an import can be repeated."""
-    subject = (
-        result.zone
-        if isinstance(result, ZoneUniformity | StoredSurvey)
-        else result.lateral
-        if isinstance(result, FieldTest)
-        else result.subject
-    )
+    subject = subject_of(result)
     time = result.start if isinstance(result, Irrigation | ZoneUniformity) else result.time
     variety = result.kind if isinstance(result, Event | Upkeep) else ""
     row = (KINDS[type(result)], subject, time, variety, msgspec.json.encode(result).decode(), level_of(result))
@@ -96,3 +115,11 @@ def get_alert(db: sqlite3.Connection, alert_id: str) -> Alert | None:
 
 def open_alerts(db: sqlite3.Connection) -> list[Alert]:
     return select_alerts(db, "WHERE cleared_at IS NULL ORDER BY raised_at")
+
+
+def is_sound(db: sqlite3.Connection) -> bool:
+    """It reads the whole file."""
+    if db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
+        return False
+    spoilt = (f"SELECT 1 FROM {table} WHERE NOT json_valid(body)" for table in ("results", "alerts", "entries"))
+    return not db.execute(" UNION ALL ".join(spoilt)).fetchone()

@@ -44,7 +44,7 @@ def as_alert(reason: str, evidence: Evidence, subject: str | None = None) -> Ale
 
 def _of_problem(site: Site, problem: Problem, language: str) -> Unwatched:
     words = wording.word(as_alert(problem.reason, problem.evidence), language, site.display.is_us)
-    return Unwatched("device" if problem.device else "site", problem.device, problem.reason, problem.since, *words)
+    return Unwatched("device" if problem.device else "site", problem.device, problem.reason, problem.began_at, *words)
 
 
 def without_history(site: Site, error: Exception, language: str = "en") -> list[Unwatched]:
@@ -81,7 +81,7 @@ def of_subjects(
             reason = "idle"
         else:
             reason = status.judgement
-            explanation = _explained(status, language)
+            explanation = wording.explain(status.reason or "", language)
         words = wording.word(as_alert(reason, {"problem": status.explanation}, name), language)
         yield Unwatched(
             scope=level_of(status),
@@ -92,7 +92,3 @@ def of_subjects(
             advice=explanation or words[1],
             expected=reason in ("learning", "idle", "no_instruments"),
         )
-
-
-def _explained(status: AnyStatus, language: str) -> str | None:
-    return status.explanation

@@ -44,3 +44,14 @@ def totals(
         if level == "station":
             water.unexplained_l = (water.unexplained_l or 0.0) + unexplained
     return found
+
+
+def uses(db: sqlite3.Connection, first_day: str) -> list[WaterUse]:
+    """The rows from a day on, in the form that `add` takes."""
+    found = []
+    for day, subject, source, level, volume, unexplained in db.execute(
+        "SELECT * FROM water WHERE day >= ?", (first_day,)
+    ):
+        found.append(WaterUse(lateral=None, day=day, volume_l=volume, source=source, unexplained_l=unexplained))
+        setattr(found[-1], level, subject)
+    return found

@@ -6,13 +6,13 @@ from collections.abc import Collection
 import msgspec
 
 from analytics.store.health import Counts
+from analytics.worker.timeline import FAR_S, Timeline
 from dripcore import messages
 from dripcore.messages import Cycle, Envelope, Mark, MessageError
 from dripcore.readings import GOOD
-from dripcore.times import BEFORE_THIS_SOFTWARE
 
-_FUTURE_S = 7 * 86400.0
 _LARGEST = 1e15
+_LATEST = 7e9  # InfluxDB's times end not long after
 _MOST_STREAMS = 20
 _MOST_POINTS = 200_000
 _NAME = re.compile(r"(?!\s*\Z)[^\x00-\x1f\x7f-\x9f\\]{1,80}")
@@ -23,7 +23,9 @@ class Ledger(msgspec.Struct):
 
     streams: dict[str, Mark] = {}
     counts: Counts = msgspec.field(default_factory=Counts)
-    newest: float = 0.0
+    timeline: Timeline = msgspec.field(default_factory=Timeline)
+    untried: dict[str, bool] = {}  # streams that have brought nothing new yet; True once one has brought a repeat
+    rewrites: int = 0  # how often past results have been worked out again
 
 
 def admit(ledger: Ledger, envelope: Envelope, site: str) -> bool:
@@ -32,10 +34,17 @@ def admit(ledger: Ledger, envelope: Envelope, site: str) -> bool:
         raise MessageError("foreign", f"it is from site {envelope.site!r}")
     if not envelope.first <= envelope.seq <= envelope.last:
         raise MessageError("malformed", "its number is not among those its queue holds")
+    if envelope.stream == messages.PROBE_STREAM:
+        ledger.streams[envelope.stream] = Mark(envelope.seq, envelope.time)
+        return False
+    if envelope.stream not in ledger.streams:
+        ledger.untried[envelope.stream] = False
     mark = ledger.streams.pop(envelope.stream, None) or Mark(envelope.first - 1, 0.0)
     ledger.streams[envelope.stream] = mark
     if len(ledger.streams) > _MOST_STREAMS:
-        del ledger.streams[next(iter(ledger.streams))]
+        oldest = next(iter(ledger.streams))
+        del ledger.streams[oldest]
+        ledger.untried.pop(oldest, None)
     if envelope.seq <= mark.seq:
         ledger.counts.repeats += 1
         return False
@@ -47,14 +56,15 @@ def admit(ledger: Ledger, envelope: Envelope, site: str) -> bool:
     return True
 
 
-def check(cycle: Cycle, ledger: Ledger, known_points: Collection[tuple[str, str]], now: float) -> None:
-    """Raise unless every reading can be stored."""
-    # If our own clock is behind this software, or readings that we have taken, it is ours that is wrong.
-    latest = now + _FUTURE_S if now > max(BEFORE_THIS_SOFTWARE, ledger.newest - _FUTURE_S) else float("inf")
+def check(cycle: Cycle, known_points: Collection[tuple[str, str]], now: float) -> None:
+    """Raise unless every reading can be stored. A cycle that is far off as a whole is the time line's business."""
     if len(cycle.readings) > messages.MAX_READINGS:
         raise MessageError("oversized", f"{len(cycle.readings)} readings")
+    if not _NAME.fullmatch(cycle.bus):
+        raise MessageError("malformed", "its bus is no name")
+    latest = min(_LATEST, max(now, min((reading.time for reading in cycle.readings), default=0.0)) + FAR_S)
     for reading in cycle.readings:
-        if not 0 < reading.time < min(latest, 7e9):
+        if not 0 < reading.time < latest:
             raise MessageError(
                 "future" if reading.time > 0 else "malformed", f"a reading is stamped {reading.time:.0f}"
             )

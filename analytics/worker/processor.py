@@ -1,78 +1,184 @@
 """The engine joined to the history. Readings, engine state and outgoing messages commit together or not at all.
 
-Writing the whole engine state at each commit would wear out an SD card. So each commit adds its readings to a
-journal, and the state is written when an alert or an irrigation changes, or every few minutes. Start-up feeds
-the journal to the last state.
+Writing the whole engine state at each commit would wear out an SD card. So it is written when an alert or an
+irrigation changes, or every few minutes, and start-up feeds it the readings that were stored since.
 """
 
 import logging
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 
 import msgspec
 
 from analytics.engine import Engine
-from analytics.results import Alert, LateralStatus, Measurement, Output, WaterUse
-from analytics.store import statuses, tables
-from analytics.worker import commands, intake
+from analytics.outlets import influx_queue
+from analytics.results import Alert, Measurement, Output, WaterUse
+from analytics.store import keepsake, packing, statuses, tables
+from analytics.store.subjects import AnyStatus, watched
+from analytics.worker import orders, rework, savepoints
+from analytics.worker.arrivals import Arrivals
 from analytics.worker.intake import Ledger
 from analytics.worker.recorder import Recorder
-from dripcore import database, messages
-from dripcore.messages import Cycle, Envelope, MessageError
+from analytics.worker.showing import Showing
+from dripcore import database
+from dripcore.messages import Mark
 from dripcore.readings import Reading
 from dripcore.site import Site
 
 log = logging.getLogger(__name__)
 
-_CHECKPOINT_S, _CHECKPOINT_READINGS = 300.0, 200_000
-_MOST_SET_ASIDE, _SET_ASIDE_BYTES = 1000, 65536
-_BEHIND = 50  # messages
+_CHECKPOINT_S, _CHECKPOINT_READINGS, _CHECKPOINT_READINGS_EACH = 900.0, 200_000, 100
+_LONGEST_HELD_S, _MOST_HELD_READINGS = 15.0, 5000
+_CYCLES_HELD = 3
 
 
 class Processor:
-    """Its owner must hold the worker's lock. After any failure to commit, make a new one."""
+    """Its owner must hold the worker's lock. After any failure to commit, make a new one.
 
-    def __init__(self, site: Site, db: sqlite3.Connection, announce: bool = True) -> None:
-        self.site, self.db = site, db
+    `pulse` is called now and then during long work.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        db: sqlite3.Connection,
+        announce: bool = True,
+        pulse: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.site, self.db, self.pulse = site, db, pulse
         self.recorder = Recorder(site, db, announce)
-        self.ledger = tables.get_json(db, "ledger", Ledger) or Ledger()
-        self.engine = Engine(site, tables.get_state(db, "engine"))
-        self.statuses: dict[str, LateralStatus] = {}
-        self.changed: set[str] = set()  # laterals whose status has yet to be published
-        self.is_behind = False
-        self._touched = set(site.laterals)
+        self.subjects = watched(site)
+        self.statuses: dict[str, AnyStatus] = {}
+        self.changed: set[str] = set()  # subjects whose status has yet to be published
+        self.fed_at: dict[str, float] = {}  # when each last had a reading, by the monotonic clock
+        self.committed: dict[str, Mark] = {}  # what a receipt may say
+        self._touched = set(self.subjects)
         self._zones = site.laterals_by_zone()
-        self._latest: dict[tuple[str, str], Reading] = {}
-        self._instruments = {
-            name: [(field, tuple(point.rsplit(".", 1))) for field, point in _status_points(line.instruments)]
-            for name, line in site.laterals.items()
-        }
-        self._journalled, self._checkpointed_at, self._must_checkpoint = 0, time.monotonic(), True
+        # A station's readings bear on its zones' statuses, and theirs on its.
+        self._farm = {name: site.zones_of(name) for name in site.stations}
+        self._farm |= {name: [zone.station] for name, zone in site.zones.items() if zone.station}
+        self._unequipped = {name for name, each in site.subjects().items() if not each.instruments}
+        self._unsaved, self._checkpointed_at, self._must_checkpoint = 0, time.monotonic(), True
+        self.checkpointed_through = 0
+        self._held_since: float | None = None
+        self._show_at = 0.0
+        self._is_shown = True
         with self.commit():
-            for (blob,) in db.execute("SELECT readings FROM journal ORDER BY id").fetchall():
-                self._feed(msgspec.msgpack.decode(zlib.decompress(blob), type=list[Reading]))
-            # These were recorded the first time. Anything else would have ended the journal, so it is new.
-            self.record(output for output in self.engine.take() if not isinstance(output, Measurement | WaterUse))
+            self.ledger = self._load_ledger()
+            self.arrivals = Arrivals(self)
+            self.showing = Showing(site, db)
+            influx_queue.follow_site(db, site)
+            self._load_engine()
+        self.fed_at.clear()
+        keepsake.keep_entered(site, db)
+
+    def _load_ledger(self) -> Ledger:
+        """Without one, every stream starts anew, and what it repeats is known by its readings."""
+        ledger = tables.get_or_none(self.db, "ledger", Ledger) or Ledger()
+        if not ledger.timeline.reached and (
+            newest := self.recorder.log.newest_time() or packing.newest_unpacked(self.db)
+        ):
+            ledger.timeline.reached, ledger.timeline.buses = newest, {"": newest}
+        return ledger
+
+    def _load_engine(self) -> None:
+        try:
+            snapshot, saved_after = (
+                tables.get_state(self.db, "engine"),
+                tables.get_json(self.db, "checkpoint", int) or 0,
+            )
+            savepoints.mark_if_names_went(self, snapshot, saved_after)
+            self.engine = Engine(self.site, snapshot)
+            for (blob,) in self.db.execute("SELECT readings FROM journal ORDER BY id").fetchall():  # format 1
+                self.feed(msgspec.msgpack.decode(zlib.decompress(blob), type=list[Reading]))
+            for _, cycles in self.recorder.log.rows(saved_after):
+                for cycle in cycles:
+                    self.feed([] if cycle.late else self.recorder.log.readings(cycle))
+            outputs = self.engine.take()
+        except sqlite3.Error:
+            raise
+        except Exception as error:
+            if "later Dripwatch" in str(error):
+                raise
+            log.error("The engine's state of %s cannot be used (%s); rebuilding it", self.site.name, error)
+            rework.rebuild(self)
+            self.recorder.tell("rebuilt", {})
+        else:
+            # These were recorded the first time. Anything else would have brought a checkpoint, so it is new.
+            self.record(output for output in outputs if not isinstance(output, Measurement | WaterUse))
 
     @contextmanager
-    def commit(self, checkpoint: bool = False) -> Iterator[None]:
+    def commit(self, checkpoint: bool = False, may_hold: Callable[[], bool] = lambda: False) -> Iterator[None]:
+        """If `may_hold` says so afterwards, routine readings and results wait in memory for the next one."""
         with database.transaction(self.db):
+            changes = self.db.total_changes
             yield
             self.record(self.engine.take())
-            self.recorder.flush()
-            overdue = self._journalled and time.monotonic() - self._checkpointed_at > _CHECKPOINT_S
-            if checkpoint or self._must_checkpoint or overdue or self._journalled > _CHECKPOINT_READINGS:
-                tables.put_state(self.db, "engine", self.engine.snapshot())
-                self.db.execute("DELETE FROM journal")
-                self._journalled, self._checkpointed_at, self._must_checkpoint = 0, time.monotonic(), False
-            if self._touched:
-                self.statuses.update((name, self._status(name)) for name in self._touched)
-                statuses.save(self.db, self.statuses)
-                self.changed |= self._touched
-                self._touched = set()
+            self._refresh_statuses()
+            saves = checkpoint or self._is_checkpoint_due()
+            is_routine = not saves and self.db.total_changes == changes and self._can_receipt_wait()
+            holds = is_routine and may_hold() and not self._has_held_enough()
+            if not holds:
+                self._write(saves)
+        if holds:
+            self._held_since = self._held_since or (time.monotonic() if self.recorder.cycles else None)
+        else:
+            self._held_since = None
+            self.committed = {name: Mark(mark.seq, mark.time) for name, mark in self.ledger.streams.items()}
+        if saves:
+            keepsake.keep_learned(self.site, self.db, self.statuses)
+        self.show(at_once=not may_hold())
+
+    def _is_checkpoint_due(self) -> bool:
+        overdue = self._unsaved > 0 and time.monotonic() - self._checkpointed_at > _CHECKPOINT_S
+        most = max(_CHECKPOINT_READINGS, _CHECKPOINT_READINGS_EACH * len(self.subjects))
+        return self._must_checkpoint or overdue or self._unsaved > most
+
+    def _can_receipt_wait(self) -> bool:
+        """A new stream, or one that moved on with nothing to store, has its receipt at once."""
+        moved = [
+            name
+            for name, mark in self.ledger.streams.items()
+            if getattr(self.committed.get(name), "seq", None) != mark.seq
+        ]
+        return not moved or (bool(self.recorder.cycles) and all(name in self.committed for name in moved))
+
+    def _has_held_enough(self) -> bool:
+        cycles = self.recorder.cycles
+        is_many = len(cycles) >= _CYCLES_HELD * max(1, len(self.site.buses))
+        return is_many or sum(len(cycle.times) for cycle in cycles) > _MOST_HELD_READINGS or self.has_held_too_long()
+
+    def has_held_too_long(self) -> bool:
+        return self._held_since is not None and time.monotonic() - self._held_since > _LONGEST_HELD_S
+
+    def _write(self, checkpoint: bool) -> None:
+        self.recorder.flush()
+        savepoints.prune(self)
+        tables.put_json(self.db, "ledger", self.ledger)
+        if checkpoint:
+            tables.put_state(self.db, "engine", self.engine.snapshot())
+            self.checkpointed_through = self.recorder.log.last()
+            tables.put_json(self.db, "checkpoint", self.checkpointed_through)
+            self.db.execute("DELETE FROM journal")
+            statuses.save(self.db, self.statuses)
+            self._unsaved, self._checkpointed_at, self._must_checkpoint = 0, time.monotonic(), False
+
+    def _refresh_statuses(self) -> None:
+        self.statuses.update((name, self.showing.shown(self.engine.status(name))) for name in self._touched)
+        self.changed |= self._touched
+        self._is_shown = self._is_shown and not self._touched
+        self._touched = set()
+
+    def show(self, at_once: bool = False) -> None:
+        """On a large site this is done less often, so that it takes a tenth of the time at most."""
+        started = time.monotonic()
+        if not self._is_shown and (started >= self._show_at or (at_once and len(self.subjects) < 1000)):
+            with suppress(tables.SpoiltError):
+                statuses.show(self.site, self.db, self.statuses)
+            self._is_shown, self._show_at = True, started + 10 * (time.monotonic() - started)
 
     def record(self, outputs: Iterable[Output]) -> None:
         listed = list(outputs)
@@ -80,89 +186,39 @@ class Processor:
             if not isinstance(output, Measurement | WaterUse):
                 self._must_checkpoint = True
             if isinstance(output, Alert):
-                self.touch(self._zones.get(output.zone or "", ()))
+                self.touch([output.subject, *self._zones.get(output.zone or "", ()), *(output.suspects or ())])
         self.recorder.add(listed)
 
-    def touch(self, laterals: Iterable[str]) -> None:
-        self._touched.update(laterals)
+    def touch(self, subjects: Iterable[str]) -> None:
+        self._touched.update(name for name in subjects if name in self.subjects)
 
-    def _status(self, lateral: str) -> LateralStatus:
-        """A lateral's instruments may be on several buses, so each value comes from its own last reading."""
-        status = self.engine.status(lateral)
-        for field, point in self._instruments[lateral]:
-            if reading := self._latest.get(point):  # type: ignore[arg-type]
-                setattr(status, field, reading.value)
-        return status
+    def feed(self, readings: list[Reading]) -> None:
+        self._unsaved += len(readings)
+        self.showing.see(readings)
+        touched = self.engine.feed_readings(readings)
+        farm = [other for name in touched for other in self._farm.get(name, ())]
+        unequipped = [name for name in farm if name in self._unequipped]
+        self.fed_at.update(dict.fromkeys([*touched, *unequipped], time.monotonic()))
+        self.touch([*touched, *farm])
 
-    def _feed(self, readings: list[Reading]) -> None:
-        self._latest.update(((reading.device, reading.point), reading) for reading in readings)
-        self.touch(self.engine.feed_readings(readings))
+    def flush(self) -> None:
+        """Within a commit: bring the tables level with the engine."""
+        self.record(self.engine.take())
+        self.recorder.flush()
 
-    def take_messages(self, batch: Iterable[tuple[str, bytes]], now: float) -> None:
-        with self.commit():
-            for topic, payload in batch:
-                try:
-                    self._take(payload, now)
-                except MessageError as error:
-                    self._set_aside(topic, payload, error, now)
-            tables.put_json(self.db, "ledger", self.ledger)
+    def use(self, engine: Engine) -> None:
+        """Carry on with an engine that has gone over the past again."""
+        self.engine, self._must_checkpoint = engine, True
+        self.ledger.rewrites += 1
+        self.touch(self.subjects)
+        self.showing.balance({name: engine.status(name) for name in self.subjects})
 
-    def _take(self, payload: bytes, now: float) -> None:
-        envelope = messages.decode(payload, Envelope)
-        # The ledger moves first, so that a bad message of a sound stream does not hold up those behind it.
-        if not intake.admit(self.ledger, envelope, self.site.name):
-            return
-        self.is_behind = envelope.last - envelope.seq > _BEHIND or (self.is_behind and envelope.last > envelope.seq)
-        cycle = messages.decode(payload, Cycle)
-        intake.check(cycle, self.ledger, self.recorder.readings.ids, now)
-        readings = cycle.readings
-        self.recorder.add_readings(readings)
-        self.db.execute("INSERT INTO journal VALUES (NULL, ?)", (zlib.compress(msgspec.msgpack.encode(readings), 1),))
-        self._journalled += len(readings)
-        self.ledger.counts.readings += len(readings)
-        self.ledger.newest = readings[-1].time if readings else self.ledger.newest
-        self._feed(readings)
+    def checkpoint_next(self) -> None:
+        self._must_checkpoint = True
 
-    def _set_aside(self, topic: str, payload: bytes, error: MessageError, now: float) -> None:
-        counts = self.ledger.counts.set_aside
-        counts[error.reason] = count = counts.get(error.reason, 0) + 1
-        if count & (count - 1) == 0:  # the 1st, 2nd, 4th, 8th...
-            log.warning("Set aside a message on %r (%d of its kind so far): %r", topic, count, str(error))
-        row = (now, topic, str(error), payload[:_SET_ASIDE_BYTES])
-        newest = self.db.execute("INSERT INTO set_aside VALUES (NULL, ?, ?, ?, ?)", row).lastrowid or 0
-        self.db.execute("DELETE FROM set_aside WHERE id <= ?", (newest - _MOST_SET_ASIDE,))
+    def take_messages(self, batch: Iterable[tuple[str, bytes]], now: float, may_hold: bool = False) -> None:
+        with self.commit(may_hold=lambda: may_hold and self.arrivals.can_wait):
+            self.arrivals.take(batch, now)
 
     def run_commands(self) -> None:
-        if waiting := self.db.execute("SELECT id, body FROM commands ORDER BY id").fetchall():
-            with self.commit(checkpoint=True):
-                for number, body in waiting:
-                    self._run(msgspec.json.decode(body, type=commands.Command))
-                    self.db.execute("DELETE FROM commands WHERE id = ?", (number,))
-
-    def _run(self, command: commands.Command) -> None:
-        if isinstance(command, commands.Acknowledge | commands.Snooze):
-            if (alert := tables.get_alert(self.db, command.alert)) and not alert.cleared_at:
-                if isinstance(command, commands.Snooze):
-                    alert.snoozed_until = command.until
-                else:
-                    alert.acknowledged_at = alert.acknowledged_at or command.time
-                self.record([alert])
-            return
-        lateral = command.upkeep.subject if isinstance(command, commands.LogUpkeep) else command.lateral
-        if lateral not in self.site.laterals:
-            log.warning("Lateral %r is not in the worker's site file; reload it, and ask again", lateral)
-            return
-        self.touch([lateral])
-        match command:
-            case commands.Relearn():
-                self.engine.relearn(lateral, command.time)
-            case commands.SetBaseline():
-                self.engine.set_baseline(lateral, command.time, command.head, command.tail, command.flow)
-            case commands.LogUpkeep():
-                tables.put_result(self.db, command.upkeep)
-                self.engine.note_upkeep(lateral, command.upkeep.kind, command.upkeep.time)
-
-
-def _status_points(instruments: dict[str, str]) -> Iterator[tuple[str, str]]:
-    fields = {"head": "head_m", "tail": "tail_m", "meter": "meter_l"}
-    return ((fields[role], point) for role, point in instruments.items())
+        orders.carry_out_waiting(self)

@@ -15,4 +15,4 @@ def analyze(
     """Turn published readings into results and alerts."""
     from dripwatch import process, wiring
 
-    process.serve(site_files, wiring.worker)
+    process.serve(site_files, wiring.worker, wiring.worker_failure)

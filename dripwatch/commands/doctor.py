@@ -7,7 +7,7 @@ app = new_app()
 
 @app.command()
 def doctor(site_file: SiteArgument, as_json: JsonOption = False) -> None:
-    """Check ports, devices, broker, database, clock and disk, and say what to fix."""
+    """Check ports, devices, broker, database, clock, disk and what is being judged, and say what to fix."""
     from dripcore.site import load_site
     from dripwatch.checks import run_checks
 

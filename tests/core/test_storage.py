@@ -38,4 +38,4 @@ def test_a_file_is_migrated_whole_or_not_at_all(tmp_path):
     db = database.connect(path, [first, "ALTER TABLE a ADD y DEFAULT 2"])
     assert db.execute("SELECT * FROM a").fetchall() == [(1, 2)]
     with pytest.raises(StorageError, match="from a later Dripwatch"):
-        database.connect_or_replace(path, [first])
+        database.connect(path, [first])

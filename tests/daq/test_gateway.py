@@ -2,22 +2,42 @@
 
 import shutil
 import sqlite3
+import threading
 import time
 from contextlib import closing
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from analytics.store.records import Records
 from analytics.worker.service import Worker
+from daq.clock import Clock
+from daq.drivers.base import converter
 from daq.gateway import Gateway
 from daq.spool import Spool
+from dripcore.link import Link
 from dripcore.messages import Cycle
 from dripcore.readings import Reading
+from dripcore.scaling import scaling_of
+from dripcore.site import Point
+from dripcore.site.services import Mqtt
 from simulators import Simulator
 from simulators.outages import FlakyLink, JumpingClock, corrupt_file
 from tests.support.farms import make_site, write_site
-from tests.support.processes import wait_for
+from tests.support.histories import own_alerts
+from tests.support.processes import free_port, wait_for
 from tests.support.servers import Subscriber
+
+NOW = float(round(time.time() - 3600))
+POINTS = [
+    {"unit": "psi", "scale": 0.1, "offset": 3, "height": "0.4 m", "absolute": True},
+    {"unit": "mA", "range": ["0 bar", "4 bar"]},
+    {"unit": "degF"},
+    {"per_pulse": "10 L"},
+    {"unit": "Hz", "per_pulse": "1 gal"},
+    {"unit": "V", "scale": 2},
+]
 
 
 @pytest.fixture
@@ -30,7 +50,7 @@ def site(tmp_path, mosquitto):
 
 def stored(site):
     with Records(site, create=True) as records:
-        return [at / 1e6 for (at,) in records.db.execute("SELECT DISTINCT time_us FROM readings")]
+        return sorted({reading.time for reading in records.readings()})
 
 
 def polled(gateway):
@@ -96,7 +116,7 @@ def test_stamps_from_a_clock_that_booted_in_the_past_are_corrected(site):
     assert started - 1 < min(times) < max(times) < time.time() + 1
 
 
-@pytest.mark.parametrize("offset", [0, 4096])
+@pytest.mark.parametrize("offset", [0, 512])
 def test_a_corrupt_queue_is_set_aside_and_the_gateway_starts(site, caplog, offset):
     with closing(Spool(site)) as spool:
         fill(spool, 5)
@@ -105,6 +125,54 @@ def test_a_corrupt_queue_is_set_aside_and_the_gateway_starts(site, caplog, offse
         wait_for(lambda: stored(site))
     assert "is corrupt" in caplog.text
     assert list(site.data_dir.glob("*.corrupt-*"))
+
+
+def test_a_damaged_queue_gives_up_what_can_be_read_and_the_loss_is_an_alert(site):
+    with closing(Spool(site)) as spool:
+        for number in range(300):
+            spool.pending.append(Cycle("bus", NOW + number, [Reading("d1", "head", NOW + number, number / 7)]))
+        spool.commit()
+    corrupt_file(site.data_file("queue.db"), 24576)
+    with Worker(site, site.mqtt), Gateway(site, site.mqtt):
+        told = wait_for(lambda: own_alerts(site).get("queue_damage"))
+    kept = [at for at in stored(site) if at < NOW + 300]
+    assert (kept[0], kept[-1], told.evidence["count"]) == (NOW, NOW + 299, 300 - len(kept))
+    assert len(kept) > 250
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_link_whose_network_thread_dies_says_so_and_connects_again(mosquitto, caplog):
+    heard = []
+
+    def hear(_topic, payload, _retained):
+        heard.append(1 / int(payload))
+
+    link = Link(Mqtt(url=mosquitto.url), "farm", "worker", ["t"], hear, threading.Event())
+    with closing(link), Subscriber(mosquitto.port, "none") as sender:
+        for payload in (b"0", b"1"):
+            sender.client.publish("t", payload, 1, retain=True).wait_for_publish()
+            wait_for(link.tend, "a connection")
+            wait_for(lambda: heard or not link._network.is_alive())
+    assert heard == [1]
+    assert "it is being made again" in caplog.text
+
+
+def test_a_clock_that_leaps_19_years_does_not_carry_the_queued_stamps_with_it(site):
+    offline, error = site.mqtt.model_copy(update={"url": f"mqtt://127.0.0.1:{free_port()}"}), [0.0]
+    with Gateway(site, offline, lambda: time.time() + error[0]) as gateway:
+        wait_for(lambda: polled(gateway) > 3)
+        error[0] = 1024 * 7 * 86400.0
+        wait_for(lambda: gateway.health().time > time.time() + 86400)
+    with closing(Spool(site)) as spool:
+        assert spool.queue.time_of(1) < time.time()
+    assert not Clock(newest=time.time() + error[0]).is_unset
+
+
+@given(st.sampled_from(POINTS), st.floats(5, 19))
+def test_the_stored_scaling_is_the_drivers_own(keys, raw):
+    point = Point.model_validate({"register": 0, **keys})
+    gain, bias, _ = scaling_of(point)
+    assert raw * gain + bias == pytest.approx(converter(point)(raw), abs=1e-5)
 
 
 def test_a_full_queue_warns_early_counts_what_it_drops_and_recovers(tmp_path):

@@ -16,15 +16,20 @@ from analytics.worker.offline import in_place_of_worker
 from daq.spool import Spool
 from dripcore import messages
 from dripcore.site import load_site
+from simulators.outages import corrupt_file
 
 FORMAT_1 = Path(__file__).parent / "1"
 
 
+def unpacked(sample, folder):
+    (folder / "data").mkdir(parents=True)
+    for packed in sample.glob("*.gz"):
+        (folder / "data" / packed.stem).write_bytes(gzip.decompress(packed.read_bytes()))
+    return load_site(shutil.copy(sample / "site.toml", folder))
+
+
 def test_format_1_opens_and_carries_on(tmp_path):
-    site = load_site(shutil.copy(FORMAT_1 / "site.toml", tmp_path))
-    site.data_dir.mkdir()
-    for packed in FORMAT_1.glob("*.gz"):
-        (site.data_dir / packed.stem).write_bytes(gzip.decompress(packed.read_bytes()))
+    site = unpacked(FORMAT_1, tmp_path)
     with Records(site) as records, closing(Spool(site)) as spool:
         (leak,) = records.alerts("open")
         assert (leak.kind, leak.acknowledged_at is not None) == ("leak", True)
@@ -45,3 +50,15 @@ def test_format_1_opens_and_carries_on(tmp_path):
         assert records.statuses()["A"].baseline.irrigations == 3
         assert records.water()["A"] == pytest.approx(sum(run.volume_l for run in records.results(results.Irrigation)))
         assert records.count(results.Irrigation) == 6
+        assert len({(each.time, each.point) for each in records.readings()}) == 3 * last
+
+
+@pytest.mark.parametrize("name", ["farm.db", "farm.queue.db"])
+def test_format_1_is_salvaged_without_its_first_page(tmp_path, name):
+    site = unpacked(FORMAT_1, tmp_path)
+    with closing(Spool(unpacked(FORMAT_1, tmp_path / "sound"))) as spool:
+        queued = spool.queue.waiting()
+    corrupt_file(site.data_dir / name)
+    with in_place_of_worker(site), Records(site) as records, closing(Spool(site)) as spool:
+        assert (records.count(results.Irrigation), records.count(results.Upkeep)) == (4, 1)
+        assert (records.statuses()["A"].baseline.irrigations, spool.queue.waiting()) == (3, queued)

@@ -1,6 +1,8 @@
 import json
+import os
 import random
 import sqlite3
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -14,7 +16,7 @@ from analytics.worker.processor import Processor
 from dripcore.messages import Cycle
 from dripcore.readings import Reading
 from tests.support.farms import DAY, fault, judged, make_site, season
-from tests.support.gateways import cycles, sealed, stream_of
+from tests.support.gateways import sealed, stream_of
 
 NOW = 1.79e9
 
@@ -26,7 +28,7 @@ def one_reading(time=NOW, device="d1", value=1.0, quality="good"):
 def in_memory(site):
     db = sqlite3.connect(":memory:", isolation_level=None)
     db.executescript(";".join(MIGRATIONS))
-    return Processor(site, db)
+    return Processor(site.model_copy(update={"data_dir": Path(os.devnull)}), db)
 
 
 def test_live_running_with_restarts_and_repeats_gives_the_results_of_replay(tmp_path):
@@ -84,7 +86,7 @@ def test_bad_messages_are_counted_and_set_aside_and_hold_nothing_up():
         sealed(make_site(name="other"), one_reading(), 1),
     ]
     bad_cycles = [
-        one_reading(NOW + 9 * DAY),
+        Cycle("bus", NOW, one_reading().readings + one_reading(NOW + 9 * DAY).readings),
         one_reading(device="x\nreading value=1"),
         one_reading(value=None),
         one_reading(value=1e300),
@@ -134,17 +136,3 @@ def test_a_failed_commit_leaves_nothing_behind(tmp_path):
         assert (processor.ledger.streams, processor.engine.status("A").time) == ({}, None)
         processor.take_messages(messages, NOW)
         assert processor.ledger.counts.readings == 3 * len(messages)
-
-
-def test_old_readings_are_rolled_up_into_hours(tmp_path):
-    site = make_site(tmp_path, port="tty", top='storage.keep_readings = "1 d"')
-    _, samples = season(site, days=3, interval=60)
-    with in_place_of_worker(site) as processor:
-        table = processor.recorder.readings
-        table.add(reading for cycle in cycles(site, samples) for reading in cycle.readings)
-        while table.expire(site.storage, NOW + 999 * DAY, site.laterals, disk_is_low=False):
-            pass
-        old = [sample.head for sample in samples if sample.time < samples[-1].time - DAY]
-        rolled = processor.db.execute("SELECT sum(count), sum(total), max(high) FROM hourly WHERE point = 1").fetchone()
-        assert rolled == pytest.approx((len(old), sum(old), max(old)))
-        assert processor.db.execute("SELECT count(*) FROM readings").fetchone()[0] == 3 * (len(samples) - len(old))

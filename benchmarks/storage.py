@@ -1,0 +1,114 @@
+"""What the card is spared: the bytes written for each reading, and a month of format 1 brought to format 2.
+
+Arguments: `wear` or `migration` for one alone, and then the minutes or the days.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, closing
+
+import psutil
+
+from analytics.store import packing
+from analytics.store.readings import START, ReadingLog
+from analytics.store.records import Records
+from analytics.store.schema import MIGRATIONS, history_path
+from analytics.worker.importing import import_samples
+from benchmarks.common import scratch, write_farm
+from dripcore import database
+from dripcore.site import load_site
+from simulators import Farm, Simulator, parse_scenario
+from tests.support import processes, servers
+
+_LATERALS, _INTERVAL_S = 50, 5
+_RUNNING = '[[irrigations]]\nduration = "9 h"\nfilled = true\n'
+
+
+def _written(process):
+    family = psutil.Process(process.pid)
+    return sum(each.io_counters().write_bytes for each in (family, *family.children(recursive=True)))
+
+
+def wear(folder, minutes=16.0):
+    """Longer than the time between the engine's checkpoints. The laterals have their baselines, and are irrigating."""
+    with ExitStack() as stack:
+        influxdb = stack.enter_context(servers.InfluxDb(folder / "influxdb"))
+        top = f'influxdb = {{ url = "{influxdb.url}", database = "farm" }}\ndashboard.listen = "127.0.0.1:0"'
+        path = write_farm(folder, _LATERALS, top, port=f"tcp://127.0.0.1:{processes.free_port()}")
+        site = load_site(path)
+        past = Farm(site, parse_scenario('[[irrigations]]\nat = "6 h"\nevery = "1 d"\n'))
+        import_samples(site, past.samples(4 * 86400, 60, skip_rest=True))
+        stack.enter_context(Simulator(path, parse_scenario(_RUNNING)))
+        run = stack.enter_context(processes.running(folder / "log", "run", path, "--broker-port", 0, quiet=True))
+        records = stack.enter_context(Records(site))
+        log = ReadingLog(records.db)
+        processes.wait_for(lambda: log.count_after(START) > 36 * _LATERALS, "a minute of readings", 300)
+        before = _written(run), log.count_after(START)
+        time.sleep(60 * minutes)
+        written, readings = _written(run) - before[0], log.count_after(START) - before[1]
+        (kept,) = records.db.execute("SELECT 1.0 * sum(length(body) + 100) / sum(count) FROM cycles").fetchone()
+    print(f"Written by `run` over {minutes:g} min: {written / readings:.0f} bytes for each of {readings:,} readings")
+    print(f"That is {written / minutes * 1440 / 1e6:.0f} MB a day. A raw reading is kept in {kept:.0f} bytes")
+
+
+def _write_format_1(site, days):
+    with closing(database.connect(history_path(site), MIGRATIONS[:1], durable=False, page_size=4096)) as db:
+        points = [(f"d{n}", name, "m") for n in range(_LATERALS) for name in ("head", "tail", "total")]
+        db.executemany("INSERT INTO points VALUES (NULL, ?, ?, ?)", points)
+        cycles = 86400 // _INTERVAL_S
+        for day in range(days):
+            db.execute(
+                f"""WITH RECURSIVE cycle(n) AS (SELECT ?1 UNION ALL SELECT n + 1 FROM cycle WHERE n + 1 < ?1 + {cycles})
+                INSERT INTO readings SELECT 1780272000000000 + n * {_INTERVAL_S}000000 + (id - 1) / 3 * 4100, id,
+                round(9 + (n * 7919 + id * 104729) % 9973 / 9973.0, 6), NULL FROM cycle CROSS JOIN points""",
+                (day * cycles,),
+            )
+    return days * cycles * len(points)
+
+
+def _megabytes(site):
+    return sum(path.stat().st_size for path in site.data_dir.iterdir()) / 1e6
+
+
+def migration(folder, days=30):
+    """The packing is killed half-way, and then finished."""
+    site = load_site(path := write_farm(folder, _LATERALS))
+    total = _write_format_1(site, int(days))
+    size = peak = _megabytes(site)
+    started = time.perf_counter()
+    with Records(site) as records:
+        opened = time.perf_counter() - started
+        for stop_at in (total // 2, total):
+            code = f"from {__spec__.name} import _pack; _pack({str(path)!r})"
+            with subprocess.Popen([sys.executable, "-c", code]) as packer:
+                while packer.poll() is None and ReadingLog(records.db).count_after(START) < stop_at:
+                    peak = max(peak, _megabytes(site))
+                    time.sleep(0.1)
+                if stop_at < total:
+                    packer.send_signal(signal.SIGKILL)
+        seconds, cpu = time.perf_counter() - started, sum(os.times()[2:4])
+        found = sum(len(cycle.times) for _, row in ReadingLog(records.db).rows() for cycle in row)
+        used = """SELECT (page_count - freelist_count) * page_size / 1e6
+            FROM pragma_page_count, pragma_freelist_count, pragma_page_size"""
+        (in_use,) = records.db.execute(used).fetchone()
+    print(f"Format 1, {days:g} days: {total:,} readings in {size:.0f} MB. It opens in {opened:.2f} s")
+    print(f"Packed in {seconds:.0f} s ({cpu:.0f} s of CPU) with {peak - size:.0f} MB more disk, into {in_use:.0f} MB")
+    print(f"After a kill half-way: {found:,} readings, {'all of them' if found == total else 'NOT ALL'}")
+    return found == total
+
+
+def _pack(path):
+    with Records(load_site(path)) as records:
+        packing.pack_all(records.db)
+
+
+if __name__ == "__main__":
+    outcomes = []
+    for work in (migration, wear):
+        if sys.argv[1:2] in ([], [work.__name__]):
+            with scratch() as scratch_folder:
+                outcomes.append(work(scratch_folder, *map(float, sys.argv[2:3])))
+    sys.exit(False in outcomes)
