@@ -40,6 +40,7 @@ def connect(
         path.parent.mkdir(parents=True, exist_ok=True)
         connection = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
         connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+        connection.execute("PRAGMA secure_delete = OFF")  # Debian's default writes every freed page again, as zeros
         connection.execute("PRAGMA journal_size_limit = 16000000")
         if _format(connection, path, len(migrations)) < len(migrations):
             connection.execute(f"PRAGMA page_size = {page_size}")  # it counts only for a new file

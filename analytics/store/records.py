@@ -35,6 +35,7 @@ from dripcore.tables.survey import Survey
 
 _Result = TypeVar("_Result")
 _ALWAYS = (-math.inf, math.inf)
+_MEASUREMENT_TABLES = ("measurements", "new_measurements")
 _RECENT_READINGS = 50_000
 ALL = -1  # as a limit
 _CHART_COLUMNS = (
@@ -112,7 +113,7 @@ class Records:
 
     def is_old(self, status: AnyStatus) -> bool:
         """Whether no reading has come lately, at the pace of its slowest instrument."""
-        return status.time is None or subjects.is_overdue(self.site, status.subject, self.now() - status.time)
+        return status.time is None or subjects.is_overdue(self.site, status.subject, abs(self.now() - status.time))
 
     def unwatched(self, language: str = "en", statuses: Mapping[str, AnyStatus] | None = None) -> list[Unwatched]:
         """All that is not being judged, or not getting through; causes for the whole site come first."""
@@ -188,12 +189,16 @@ class Records:
 
     def chart(self, subject: str, start: float, end: float, points: int) -> dict[str, list[Any]]:
         """Measurements as columns, averaged into at most `points` spans of time."""
-        within = "FROM all_measurements WHERE lateral = ?1 AND time BETWEEN ?2 AND ?3"
-        first, last = self.db.execute(f"SELECT min(time), max(time) {within}", (subject, start, end)).fetchone()
+        within = "WHERE lateral = ?1 AND time BETWEEN ?2 AND ?3"
+        # Asked one at a time, each is a seek.
+        seeks = (f"SELECT {f}(time) AS t FROM {t} {within}" for f in ("min", "max") for t in _MEASUREMENT_TABLES)
+        ends = f"SELECT min(t), max(t) FROM ({' UNION ALL '.join(seeks)})"
+        first, last = self.db.execute(ends, (subject, start, end)).fetchone()
         start, end = (start, end) if first is None else (first, last)
         means = ", ".join(f"round(avg({column}), 2)" for column in _CHART_COLUMNS)
         rows = self.db.execute(
-            f"SELECT avg(time), {means} {within} GROUP BY CAST((time - ?2) / ?4 AS INTEGER) ORDER BY 1",
+            f"SELECT avg(time), {means} FROM all_measurements {within} "
+            "GROUP BY CAST((time - ?2) / ?4 AS INTEGER) ORDER BY 1",
             (subject, start, end, max(1.0, (end - start + 1) / points)),
         ).fetchall()
         return {name: [row[index] for row in rows] for index, name in enumerate(("unix_time", *_CHART_COLUMNS))}

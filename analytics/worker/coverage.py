@@ -106,7 +106,7 @@ class Coverage:
             if chosen and zone not in plan.spans and zone not in watched(site):
                 kept = [gap for name in chosen for gap in _without((0.0, _NEVER), plan.spans[name])]
                 plan.spans[zone] = _without(span, kept)
-                plan.present += [zone] if set(chosen) <= set(plan.present) else []
+                plan.present += [zone] if set(laterals) <= set(plan.present) else []
         return plan
 
 

@@ -186,6 +186,5 @@ def put_in_place(processor: "Processor") -> None:
         for reason in ("late", "skipped"):
             recorder.clear(recorder.standing(reason))
     else:
-        present = [name for name in plan.present if name in processor.subjects]
-        processor.use(Engine(site, spliced(processor.engine.snapshot(), engine.snapshot(), present)))
+        processor.use(Engine(site, spliced(processor.engine.snapshot(), engine.snapshot(), plan.present)))
     savepoints.forget_all(processor)

@@ -102,7 +102,7 @@ def mark_if_names_went(processor: "Processor", snapshot: bytes | None, after: in
     if known != stored.known:
         reached = processor.ledger.timeline.reached
         is_covered = reached - stored.marked_at < FAR_S and load(processor.db, stored.mark) is not None
-        if snapshot and not is_covered and (not stored.known or set(stored.known) - set(known)):
+        if snapshot and not is_covered and set(stored.known) - set(known):
             stored.mark, stored.marked_at = _save(processor, snapshot, after), reached
         tables.put_json(processor.db, "names", Names(known, stored.mark, stored.marked_at))
 

@@ -29,14 +29,17 @@ def _check_url(url: str, schemes: tuple[str, str]) -> str:
     return url.rstrip("/")
 
 
-class Mqtt(Section):
-    url: str
+class BrokerLogin(Section):
     username: str | None = None
     password: SecretValue | None = None
     ca_file: RelativePath | None = None
     cert_file: RelativePath | None = None
     key_file: RelativePath | None = None
     keepalive: Annotated[Duration, Field(ge=1, le=65535)] = 20.0
+
+
+class Mqtt(BrokerLogin):
+    url: str
     home_assistant: bool = False
 
     @field_validator("url")

@@ -1,8 +1,10 @@
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from dripcore.database import InUseError
 from dripcore.errors import InputError, suggestion
 from dripwatch.console import JsonOption, SiteArgument, new_app, open_records, print_json, printable
 
@@ -28,12 +30,14 @@ def rename(
     """Rename something with its history, and in the site file if that is not done yet."""
     from analytics.store import packing
     from analytics.worker import renaming
-    from analytics.worker.offline import StillWaitingError, submit
+    from analytics.worker.offline import StillWaitingError, in_place_of_worker, submit
 
     with open_records(site_file, create=True) as records:
         command = _understood(records, old, new, device)
         edits_file = not renaming.is_in_site_file(records.site, command)
         if edits_file:
+            with suppress(InUseError), in_place_of_worker(records.site):
+                pass  # so that the history is up to date under the old name
             _rename_in_file(site_file, command)
     with open_records(site_file) as records:
         packing.pack_all(records.db)
@@ -57,11 +61,8 @@ def _understood(records: "Records", old: str, new: str, device: bool) -> "Rename
     site = records.site
     subjects = {*site.subjects(), *site.laterals_by_zone()}
     past_subjects, past_devices = renaming.names_in_history(records.db)
-    is_device = (
-        device
-        or old not in subjects | past_subjects
-        or (new in site.devices and new not in subjects and old in past_devices - set(site.devices))
-    )
+    went_as_device = new in site.devices and new not in subjects and old in past_devices - set(site.devices)
+    is_device = device or went_as_device or old not in subjects | past_subjects
     present, past = (set(site.devices), past_devices) if is_device else (subjects, past_subjects)
     # A gateway's queue may hold a name that has yet to reach the history.
     if old not in present | past and not (device and new in present):

@@ -41,7 +41,7 @@ def reprocess(
         end = console.moment("--until", until, site.tzinfo) if until else math.inf
         if start >= end:
             raise InputError("--since must be before --until")
-        subjects = _with_all_under(site, names)
+        subjects = _with_their_farms(site, names)
         corrected = reprocessing.described_corrections(records, subjects) if not as_recorded else []
         for line in corrected:
             print(console.printable(line), file=sys.stderr)
@@ -56,12 +56,15 @@ def reprocess(
         _report(records, done, subjects, corrected, as_json)
 
 
-def _with_all_under(site: "Site", names: list[str] | None) -> set[str]:
+def _with_their_farms(site: "Site", names: list[str] | None) -> set[str]:
+    """A zone takes in its laterals. Zones that share a station's meter are worked out together."""
     from analytics.store.subjects import level_in, watched
 
     laterals, chosen = site.laterals_by_zone(), set(names or watched(site))
     for name in chosen - set(laterals):
         level_in(site, name)
+    zones = (site.zone(site.laterals[name].zone if name in site.laterals else name) for name in list(chosen))
+    chosen |= {zone.station for zone in zones if zone.station}
     chosen |= {zone for name in chosen for zone in site.zones_of(name)}
     chosen |= {lateral for name in chosen - set(site.laterals) for lateral in laterals.get(name, ())}
     return chosen & set(watched(site))

@@ -17,6 +17,7 @@ from daq.spool import Spool
 from dripcore import messages
 from dripcore.site import load_site
 from simulators.outages import corrupt_file
+from tests.support.histories import command, held
 
 FORMAT_1 = Path(__file__).parent / "1"
 
@@ -62,3 +63,18 @@ def test_format_1_is_salvaged_without_its_first_page(tmp_path, name):
     with in_place_of_worker(site), Records(site) as records, closing(Spool(site)) as spool:
         assert (records.count(results.Irrigation), records.count(results.Upkeep)) == (4, 1)
         assert (records.statuses()["A"].baseline.irrigations, spool.queue.waiting()) == (3, queued)
+
+
+def test_format_1_can_be_renamed_and_reprocessed(tmp_path):
+    water = sum(held(unpacked(FORMAT_1, tmp_path)).water.values())
+    command("rename", tmp_path / "site.toml", "A", "north")
+    command("reprocess", tmp_path / "site.toml")
+    with Records(load_site(tmp_path / "site.toml")) as records:
+        assert (records.water(), records.status("north").baseline is not None) == (
+            {"north": pytest.approx(water, rel=0.02)},
+            True,
+        )
+        assert [(a.lateral, a.kind, a.acknowledged_at is not None) for a in records.alerts("open")] == [
+            ("north", "leak", True)
+        ]
+        assert [records.count(kind, "north") for kind in (results.FieldTest, results.Upkeep)] == [1, 1]

@@ -122,6 +122,6 @@ def test_a_backup_opens_as_the_site_it_was(site, tmp_path):
 def test_the_report_in_both_languages_and_units(site):
     summary = dripwatch_json("report", site)
     assert (summary["season"], summary["laterals"][0]["irrigations"]) == (2026, 20)
-    assert f"{summary['volume_l']:,.0f} L" in dripwatch("report", site).stdout
+    assert f"{summary['volume_l']:,.0f}\N{NO-BREAK SPACE}L" in dripwatch("report", site).stdout
     page = dripwatch("report", site, "--language", "zh", "--units", "us").stdout
-    assert f"用水量: {summary['volume_l'] / 3.785411784:,.0f} gal" in page
+    assert f"用水量: {summary['volume_l'] / 3.785411784:,.0f}\N{NO-BREAK SPACE}gal" in page
