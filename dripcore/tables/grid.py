@@ -70,6 +70,9 @@ def _samples(table: Table, rows: list[Row], header: list[str], labelled: bool) -
         raise InputError(f"{table.path}: over the limit of {MAX_SAMPLES:,} samples")
     labels = [text.strip() for text in header[:width]] + [""] * (width - len(header))
     skipped = skipped_columns(header, table.sample, table.options)
+    _refuse_uneven_times(
+        table, rows, {index: labels[index] for index in range(labelled, width) if index not in skipped}
+    )
     indexes = [
         index
         for index in range(labelled, width)
@@ -101,6 +104,16 @@ def _samples(table: Table, rows: list[Row], header: list[str], labelled: bool) -
     return kept, columns
 
 
+def _refuse_uneven_times(table: Table, rows: list[Row], labels: dict[int, str]) -> None:
+    """Catches that took different times cannot be compared as they stand."""
+    timed = [index for index, label in labels.items() if _SAMPLES.dimension_for(plain_unit(label) or "") == "time"]
+    if len(timed) == 1 < len(labels) and len({cells[timed[0]].strip() for _, cells in rows if cells[timed[0] :]}) > 1:
+        raise InputError(
+            f'{table.path}: "{labels[timed[0]]}" differs from row to row. If the samples were caught in that time, '
+            f"give each a row with its volume and time; if not, give --skip-column '#{timed[0] + 1}'"
+        )
+
+
 def _place(labels: list[str], index: int) -> str:
     return f'column "{labels[index]}"' if labels[index] else f"column {index + 1}"
 
@@ -116,7 +129,7 @@ def _among_samples(table: Table, lines: list[_Line]) -> list[bool]:
     labels = [line.label for line in lines]
     for at in sorted({0, len(lines) - 1}) if len(lines) > 1 else ():
         line, rest = lines[at], [other.values for index, other in enumerate(lines) if index != at and keep[index]]
-        is_numbered = any(character.isdigit() for character in line.label)
+        is_numbered = 0 < len(line.label) < 3 or any(character.isdigit() for character in line.label)
         why = None
         if (
             at

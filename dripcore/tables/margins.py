@@ -52,15 +52,19 @@ def sums_the_rest(last: list[float], rest: list[list[float]]) -> bool:
     sums = [sum(value for value in across if not math.isnan(value)) for across in zip(*rest, strict=True)]
     pairs = [(total, given) for total, given in zip(sums, last, strict=True) if not math.isnan(given)]
     is_exact = all(math.isclose(total, given, rel_tol=0.01) for total, given in pairs)
-    return len(pairs) >= 2 and is_exact and any(given for _, given in pairs)
+    # Beside clogged emitters, a sound one is the sum of the rest too.
+    return len(pairs) >= 2 and is_exact and statistics.median(given for _, given in pairs) > 1.4 * _greatest(rest)
 
 
 def are_places(first: list[float], rest: list[list[float]]) -> bool:
     """Whether a first row or column rises in even steps, well past any sample."""
     steps = [b - a for a, b in itertools.pairwise(first)]
-    greatest = max((value for each in rest for value in each if not math.isnan(value)), default=math.inf)
     is_even = len(steps) >= 2 and steps[0] > 0 and all(math.isclose(step, steps[0], rel_tol=0.01) for step in steps)
-    return is_even and first[-1] > 2 * greatest
+    return is_even and first[-1] > 2 * _greatest(rest)
+
+
+def _greatest(lines: list[list[float]]) -> float:
+    return max((value for each in lines for value in each if not math.isnan(value)), default=math.inf)
 
 
 def _numbered_like(label: str, others: list[str]) -> list[str]:

@@ -7,13 +7,14 @@ from pathlib import Path
 
 from dripcore.errors import InputError
 from dripcore.tables import numbers
-from dripcore.tables.catches import CATCH, FILL_TIME, FLOW, Catch
+from dripcore.tables.catches import CATCH, FILL_TIME, FLOW, Catch, known_by_unit
 from dripcore.tables.columns import LATERAL
 from dripcore.tables.grid import MAX_SAMPLES, read_grid
-from dripcore.tables.headers import Column, unit_of, words
+from dripcore.tables.headers import Column
 from dripcore.tables.options import TableOptions
+from dripcore.tables.places import PLACES, Places, match_distance
 from dripcore.tables.spellings import Spellings
-from dripcore.tables.table import Field, Table, cell
+from dripcore.tables.table import Table, cell
 from dripcore.tables.understanding import Understanding
 
 _COLUMNS = (
@@ -26,23 +27,8 @@ _COLUMNS = (
     FLOW,
     CATCH,
     FILL_TIME,
-    Column(
-        "x",
-        "offset, distance from lane, distance from centreline, distance from centerline, distance from towpath",
-        ("length",),
-    ),
-    Column("side"),
-    Column("distance", "dist, 距离", ("length",)),
-    Column("y", "", ("length",)),
-    Column(
-        "radius",
-        "r, radial distance, pivot distance, distance to pivot, distance from pivot, distance from pivot point, "
-        "distance from centre, distance from center, distance to centre, distance to center, from pivot, "
-        "半径, 距中心距离, 距中心支轴距离",
-        ("length",),
-    ),
+    *PLACES,
 )
-_LEFT = ("l", "left", "左")
 
 
 @dataclass
@@ -65,9 +51,15 @@ class Survey:
 
 
 def read_survey(path: Path, options: TableOptions) -> Survey:
-    table = Table(path, _COLUMNS, options)
-    is_long = table.fields.keys() & {"flow", "catch", "duration"} and _is_long(table)
-    survey = _read_long(table) if is_long else Survey(*read_grid(table))
+    table = Table(path, _COLUMNS, options, also=match_distance)
+    if not table.fields.keys() & {"flow", "catch"} and table.fields.keys() & {"duration", "radius", "x"}:
+        known_by_unit(table, CATCH)
+    if _is_long(table):
+        survey = _read_long(table)
+    else:
+        if table.fields.keys() & {"radius", "x"}:
+            table.warn("a grid's distances are not used; to weigh or overlap cans by them, give each can a row")
+        survey = Survey(*read_grid(table))
     table.finish(sum(not math.isnan(value) for row in survey.laterals.values() for value in row))
     survey.warnings, survey.understood = table.warnings, table.understood
     return survey
@@ -75,18 +67,19 @@ def read_survey(path: Path, options: TableOptions) -> Survey:
 
 def _is_long(table: Table) -> bool:
     """A title such as "Flow (L/h)" names a column too, but above a grid it stands alone over many numbers."""
-    below = [cells for line, cells in table.sample if line > table.header_line][:3]
-    labels = sum(bool(text.strip()) and not numbers.is_number(text) for text in table.header)
-    if not table.fields.keys() & {"flow", "catch"} and not all(len(found) == 1 for found in table.fields.values()):
-        return False
-    names = len(table.fields) > 1 or table.fields.keys() & {"flow", "catch"}
-    return bool(labels > 1 and names) or all(sum(map(numbers.is_number, cells)) <= 1 for cells in below)
+    one_a_row = all(sum(map(numbers.is_number, cells)) <= 1 for cells in table.sample_rows()[:3])
+    if table.fields.keys() & {"flow", "catch"}:
+        return one_a_row or sum(bool(text.strip()) and not numbers.is_number(text) for text in table.header) > 1
+    # Times alone: but a grid may have a time beside each lateral's samples, or be all times.
+    numbered = sum(bool(re.search(r"\d", text)) for text in table.header)
+    is_listed = "emitter" in table.fields or (len(table.fields) > 1 and numbered < 2)
+    return "duration" in table.fields and (one_a_row or is_listed)
 
 
 def _read_long(table: Table) -> Survey:
-    lateral, emitter, side = table.field("lateral"), table.field("emitter"), table.field("side")
     catch = Catch(table)
-    places = _places(table, catch, emitter)
+    cans = Places(table, catch.is_flow)
+    lateral, emitter, places = table.field("lateral"), table.field("emitter"), cans.fields
     is_placed = bool(places.keys() - {"distances"})
     survey = Survey({}, catch.unit)
     samples: dict[str, list[tuple[int | None, float, int]]] = {}
@@ -98,12 +91,8 @@ def _read_long(table: Table) -> Survey:
                 raise InputError("the lateral's name is blank")
             name = spellings.first(cell(cells, lateral) or name)  # merged cells leave the name on its first row alone
             value = catch.read(cells)
-            place = {key: table.quantity(cells, found) for key, found in places.items()}
-            if None in place.values():
-                raise InputError("the can's position is blank")
-            for key, distance in place.items():
-                is_left = key in ("x", "distances") and cell(cells, side).casefold() in _LEFT
-                getattr(survey, key).append(-abs(distance or 0.0) if is_left else distance)
+            for key, distance in cans.read(cells).items():
+                getattr(survey, key).append(distance)
             row = samples.setdefault("1" if is_placed else name, [])
             if len(table.header) == 1 and row:  # in a single column, an empty line is a missing sample
                 row += [(None, math.nan, line)] * (line - previous_line - 1)
@@ -114,20 +103,6 @@ def _read_long(table: Table) -> Survey:
     survey.laterals = _in_order(table, samples)
     table.understood.shape = "cans along a pivot" if survey.radius else "catch cans" if places else "a list of samples"
     return survey
-
-
-def _places(table: Table, catch: Catch, emitter: Field | None) -> dict[str, Field]:
-    """The columns that say where each can stood, by their names in a Survey."""
-    places = {name: found for name in ("x", "y", "radius") if (found := table.field(name))}
-    distance = next(iter(table.fields.get("distance", [])), None)
-    is_emitter = emitter and words(emitter.header)[:1] not in (["can"], ["no"], ["number"], ["position"])
-    if places or not distance or not unit_of(distance) or is_emitter or catch.is_flow or "lateral" in table.fields:
-        return places
-    titles = " ".join(text for line, cells in table.sample if line < table.header_line for text in cells)
-    if "pivot" in words(titles):
-        distance.meaning = "from the pivot that the title names"
-        return {"radius": table.use(distance)}
-    return {"distances": table.use(distance)}
 
 
 def _in_order(table: Table, samples: dict[str, list[tuple[int | None, float, int]]]) -> dict[str, list[float]]:

@@ -53,6 +53,7 @@ def test_a_single_column_or_row(tmp_path, text):
         ("flow\n1\n-2\n", "line 3: -2 is negative"),
         ("lateral,emitter,yield\nA,1,1\n", "--column flow="),
         ("1,5\n2,5\n", "--decimal"),
+        ("lateral,time (min),1,2\nA,5,20,21\nB,10,40,41\n", "differs from row to row"),
         ("volume\n47 ml\n42\n", "only some cells"),
     ],
 )
@@ -79,6 +80,9 @@ def test_any_text_gives_samples_or_a_named_error(tmp_path, header, body):
         "lateral,e1,e2,e3,Mean (L/h),Cu (%)\nA,2,2.1,1.9,2,97\nB,2.2,2,1.7,1.97,91\n",
         "lateral,Pressure (kPa),1,2,3\nA,98,2,2.1,1.9\nB,95,2.2,2,1.7\n",
         "lateral,1,2,3,Summe\nA,2,2.1,1.9,6\nB,2.2,2,1.7,5.9\n",
+        "lateral,time (min),1,2,3\nA,5,2,2.1,1.9\nB,5,2.2,2,1.7\n",
+        "lateral,emitter,distance along line (m),volume (mL)\n"
+        "A,1,0,2\nA,2,5,2.1\nA,3,9,1.9\nB,1,0,2.2\nB,2,5,2\nB,3,9,1.7\n",
         "A,2,2.1,1.9,6\nB,2.2,2,1.7,5.9\n",
         "lateral,0,50,100\nA,2,2.1,1.9\nB,2.2,2,1.7\n",
         "lateral,1,2,3\ndistance (m),0,50,100\nA,2,2.1,1.9\nB,2.2,2,1.7\n",
@@ -100,6 +104,8 @@ def test_totals_distances_and_pressures_are_no_samples(tmp_path, text):
         ("lateral,emitter,volume (mL),duration (mm:ss)\nA,1,100,3:00\nA,2,50,03:00:00\n", [2, 1]),
         ("lateral,emitter,volume (mL),time\nA,1,100,3:00\nA,2,100,6:00\n", [2, 1]),
         ("lateral,emitter,volume (mL),Zeit (s)\nA,1,100,180\nA,2,100,360\n", [2, 1]),
+        ("lateral,emitter,Menge (mL),time (s)\nA,1,100,180\nA,2,50,180\n", [2, 1]),
+        ("lateral,emitter,volume (mL),t1 (s),t2 (s)\nA,1,100,120,360\nA,2,100,,360\n", [2, 1]),
         ("lateral,emitter,fill time (min)\nA,1,3\nA,2,6\n", [20, 10]),
         ("Time to fill 100 mL (s)\nA,180,360\n", [20, 10]),
         ("lateral,emitter,volume (mL),time\nA,1,100,08:15\nA,2,90,08:20\n", [100, 90]),
@@ -115,7 +121,12 @@ def figures(tmp_path, text, **settings):
 
 
 @pytest.mark.parametrize(
-    "header", ["can,Distance from center (ft),depth (in)", "Pivot 3\ncan,distance (m),volume (mL)"]
+    "header",
+    [
+        "can,Distance from center (ft),depth (in)",
+        "can,Dist. to the pivot point (m),collected (mL)",
+        "Pivot 3\ncan,distance (m),volume (mL)",
+    ],
 )
 def test_a_pivots_cans_weigh_by_their_radius(tmp_path, header):
     assert figures(tmp_path, f"{header}\n1,10,1\n2,30,2\n").overall.cu_heermann_hein == pytest.approx(1 - 15 / 70)
@@ -130,6 +141,8 @@ def test_cans_at_a_distance_from_nothing_in_particular_ask_about_a_pivot(tmp_pat
     "text",
     [
         "x (m),depth (mm)\n-15,2\n-5,6\n5,8\n15,4\n",
+        "distance from centre (m),depth (mm)\n-15,2\n-5,6\n5,8\n15,4\n",
+        "position (m),depth (mm)\n-15,2\n-5,6\n5,8\n15,4\n",
         "side,distance (m),depth (mm)\nleft,5,6\nleft,15,2\nright,5,8\nright,15,4\n",
     ],
 )
@@ -143,3 +156,7 @@ def test_a_travellers_lanes_overlap_at_any_spacing(tmp_path, text):
 def test_laterals_whose_names_sound_like_other_things_are_kept(tmp_path):
     names = ["Line C", "Line D", "High pressure", "upper slope", "head"]
     assert list(read(tmp_path, ",".join(names) + "\n1,2,3,4,5\n2,1,2,1,2\n")) == names
+
+
+def test_a_sound_lateral_beside_a_blocked_one_is_no_total(tmp_path):
+    assert list(read(tmp_path, "north,0,0,0\nmiddle,2,2,2\nsouth,2,2,2\n")) == ["north", "middle", "south"]
