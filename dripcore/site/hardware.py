@@ -9,19 +9,18 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator, mo
 
 from dripcore.errors import InputError
 from dripcore.site.points import ByteOrder, Point, Register, RegisterType, Topic, register_count
-from dripcore.site.services import Mqtt
-from dripcore.site.values import Duration, Name, RelativePath, SecretValue, Section, beside_file
+from dripcore.site.services import BrokerLogin, Mqtt
+from dripcore.site.values import Duration, Name, Section, beside_file
 
 __all__ = ["Bus", "ByteOrder", "Device", "Point", "Protocol", "Register", "RegisterType", "register_count"]
 
 Protocol = Literal["modbus", "cjt188", "sdi12", "text", "mqtt"]
 
-_BROKER_KEYS = ("username", "password", "ca_file", "cert_file", "key_file", "keepalive")
 _PERIODS_TO_SILENCE = 6.5  # where one report in ten is lost, six running are lost once in a million
 _LOW_BATTERY = {"%": 20.0, "V": 2.7, "mV": 2700.0}  # the volts are those of a 3.6 V lithium cell near its end
 
 
-class Bus(Section):
+class Bus(BrokerLogin):
     """`port` is a serial device, tcp://host:port, rtu+tcp://host:port, or a broker's mqtt:// or mqtts:// URL."""
 
     port: str = Field(min_length=1)
@@ -33,12 +32,6 @@ class Bus(Section):
     rts: Literal["high", "low"] | None = None  # RS-485 on a bare UART: RTS while sending
     interval: Duration = 5.0
     timeout: Annotated[Duration, Field(gt=0)] = 1.0
-    username: str | None = None
-    password: SecretValue | None = None
-    ca_file: RelativePath | None = None
-    cert_file: RelativePath | None = None
-    key_file: RelativePath | None = None
-    keepalive: Annotated[Duration, Field(ge=1, le=65535)] = 20.0
 
     @field_validator("port")
     @classmethod
@@ -60,7 +53,7 @@ class Bus(Section):
         if self.rts and self.transport != "serial":
             raise InputError("rts applies to a serial device")
         if self.transport != "mqtt":
-            if given := [key for key in _BROKER_KEYS if key in self.model_fields_set]:
+            if given := [key for key in BrokerLogin.model_fields if key in self.model_fields_set]:
                 raise InputError(f"{given[0]} applies to an mqtt:// or mqtts:// port")
         elif (self.ca_file or self.cert_file) and not self.broker.tls:
             raise InputError("certificates need an mqtts:// port")
@@ -78,7 +71,7 @@ class Bus(Section):
     @property
     def broker(self) -> Mqtt:
         """Where an "mqtt" bus's sensors publish."""
-        return Mqtt.model_construct(url=self.port, **{key: getattr(self, key) for key in _BROKER_KEYS})
+        return Mqtt.model_construct(url=self.port, **{key: getattr(self, key) for key in BrokerLogin.model_fields})
 
     @property
     def byte_time(self) -> float:
