@@ -92,7 +92,8 @@ def test_sensors_that_cannot_be_placed_name_the_option(tmp_path, rows, options, 
 def test_home_assistant_holds_a_flow_until_it_changes_or_goes_unavailable(tmp_path):
     states = {0: 0, 3600: 400, 7200: 0, 9000: "unavailable", 20000: 0}
     rows = [HISTORY[0], *(f"sensor.north_flow,{state},{T + at}" for at, state in states.items())]
-    samples, log = read(tmp_path, ONE, rows, units={"meter": "L/h"})
+    samples, log = read(tmp_path, ONE, [*rows, f"sensor.north_head,0,{T + 30000}"], units={"meter": "L/h", "head": "m"})
+    assert samples[-2] == (T + 29999, "north", None, None, 0)
     running = [sample.time - T for sample in samples if sample.meter]
     assert (log.meters, running[0], running[-1], len(running)) == ({"north": "rate"}, 3600, 7199, 61)
     assert not [sample for sample in samples if 9000 < sample.time - T < 20000]

@@ -17,8 +17,9 @@ from dripcore.tables.table import Field, Table, label_of
 # Pressures are in m of water.
 _STANDARD_AIR = 101.325 / units.GRAVITY
 _ANY_AIR = (6.0, 11.0)  # up to 4,000 m above the sea
-_USUAL_AIR = (8.3, 10.8)
+_USUAL_AIR = (8.3, 11.0)
 _WEATHER = 0.4
+_ZERO_ERRORS = 1.0  # between two cheap gauges
 _WORKING = 2.0  # the least that a running line stands above a resting one
 _ENOUGH = 5
 
@@ -91,7 +92,7 @@ def _rests_at_air(
 ) -> bool:
     """Open emitters cannot hold an atmosphere with no flow. A station's tank can, so only its header can tell."""
     levels = list(lows.values())
-    if not levels or not gauges.keys() <= {"head", "tail"} or np.ptp(levels) > _WEATHER:
+    if not levels or not gauges.keys() <= {"head", "tail"} or np.ptp(levels) > _ZERO_ERRORS:
         return False
     role = min(gauges)
     is_low = np.abs(evidence.values(role) - lows[role]) <= _WEATHER

@@ -203,7 +203,11 @@ class Sensors(Shape):
     def as_readings(self, spool: Spool) -> Spool:
         """Home Assistant records changes only, so a flow holds until its next row. Elsewhere a gap is unknown."""
         rates = {each.key for each in self.instruments if each.field.column.dimensions == ("flow",)}
-        if not rates or words(self.stamps.field.header) not in (["last", "changed"], ["last", "updated"]):
+        if (
+            not rates
+            or not len(spool)
+            or words(self.stamps.field.header) not in (["last", "changed"], ["last", "updated"])
+        ):
             return spool
         self.table.understood.note("a flow holds until its next change, for a day at most")
         filled, latest = Spool(self.slots), dict[int, Floats]()
@@ -214,6 +218,10 @@ class Sensors(Shape):
                 for at in np.flatnonzero(np.diff(series[:, TIME]) > _HELD_AFTER_S):
                     filled.append(_held(series[at], series[at + 1, TIME]))
                 latest[key] = own[-1:].copy()
+        end = spool.read(len(spool) - 1, len(spool))[0, TIME]
+        for (row,) in latest.values():
+            if end - row[TIME] > _HELD_AFTER_S:
+                filled.append(_held(row, end))
         return filled.in_time_order()
 
 
