@@ -12,11 +12,11 @@ from dripwatch.web.server import WebServer
 from tests.support.farms import CONFIG, DAY, make_site
 from tests.support.processes import free_port, need, running, wait_for
 from tests.web.made_up import MARKUP, fill_with_everything, make_farm, show_worker_alive, sound_statuses, store
-from tests.web.serving import fits, visiting
+from tests.web.serving import fits, tab_to, visiting
 
 PHONE, DESKTOP = 360, 1280
 METRIC = re.compile(r"\d\s(m|m³|m3|mm|L|ha)\b|\((m|L|m³|mm)\b")
-JARGON = re.compile(r"\b(UR|Cu|Ru|DU|Rq|[Rr]eduction|factor)\b")
+JARGON = re.compile(r"\b(UR|Cu|Ru|DU|Rq|[Rr]eduction|factor|[Hh]ead|[Tt]ail)\b")
 PAGES = {  # and the last thing that each draws
     "": ".station",
     f"lateral/{quote(MARKUP, safe='')}": "canvas",
@@ -85,6 +85,7 @@ def test_every_page_fits_a_phone_in_plain_words_us_units_and_both_languages(brow
             assert (METRIC.search(text), JARGON.search(text), fits(page)) == (None, None, True), route
             assert page.locator("main img").count() == 0
         page.get_by_role("button", name="中文").click()
+        expect(page.locator("h1")).to_have_text("系统")
         for route in PAGES:
             go(page, route)
             text = page.locator("main").inner_text().replace(MARKUP, "")
@@ -117,6 +118,31 @@ def test_green_is_shown_only_while_all_is_judged_lately_and_sound(browser, tmp_p
         show_worker_alive(site)
         expect(page.locator(".summary.old")).to_contain_text("not known")
         expect(page.locator(".badge.good").first).to_have_css("color", "rgb(102, 102, 119)")
+
+
+def test_work_and_a_baseline_are_logged_for_a_zone_by_keyboard_alone(browser, tmp_path):
+    site = make_farm(tmp_path, laterals={}, top='units = "us"')
+    with WebServer(site) as server, visiting(browser, server.url, PHONE) as page:
+        expect(page.locator(".summary.old")).to_contain_text("Nothing is being judged")
+        tab_to(page, "Skip to the content")
+        page.keyboard.press("Enter")
+        tab_to(page, "south")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("button", name="Log it")).to_be_enabled()
+        tab_to(page, "FlushRepairNew tape")
+        page.keyboard.press("ArrowUp")
+        page.keyboard.press("Tab")
+        page.keyboard.type(f"{MARKUP}\n")
+        expect(page.locator(".works li")).to_contain_text(re.compile(f"Flush.*{re.escape(MARKUP)}"))
+        tab_to(page, "Set it by hand")
+        page.keyboard.press("Enter")
+        expect(page.get_by_label("Flow (gpm)").last).to_be_visible()
+        for value in ("14.2", "13", "176\n"):
+            page.keyboard.press("Tab")
+            page.keyboard.type(value)
+        expect(page.locator("main")).to_contain_text("as set by hand")
+        baseline = page.request.get(f"{server.url}api/v1/subjects/south").json()["baseline"]
+        assert (baseline["head_m"], baseline["flow_lph"]) == pytest.approx((9.98, 39974), rel=0.001)
 
 
 def test_a_field_test_and_a_survey(browser, farm):

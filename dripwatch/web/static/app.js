@@ -1,4 +1,4 @@
-import { html, render, useEffect, useRef, useState } from "./vendor/htm-preact.min.js";
+import { html, render, useEffect, useLayoutEffect, useRef, useState } from "./vendor/htm-preact.min.js";
 import { get, useConnection, useFailure } from "./data.js";
 import { settings, t } from "./format.js";
 import { FarmPage } from "./pages/farm.js";
@@ -14,15 +14,23 @@ function route() {
   }
 }
 
-// The farm's page does not wait for the others' code.
-function usePages(page) {
+const script = (src) => new Promise((onload, onerror) => document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror })));
+let otherPages;
+const loadOtherPages = () => (otherPages ??= Promise.all([import("./pages/others.js"), script("static/vendor/uPlot.iife.min.js")]));
+
+// The farm's page does not wait for the others' code, which follows while the server can still be reached.
+function usePage(page) {
   const [others, setOthers] = useState(null);
-  useEffect(() => {
-    const later = setTimeout(() => import("./pages/others.js").then(({ PAGES }) => setOthers(PAGES)), page ? 0 : 1500);
+  useLayoutEffect(() => {
+    const later = setTimeout(() => loadOtherPages().then(([{ PAGES }]) => setOthers(PAGES)), page ? 0 : 3000);
     return () => clearTimeout(later);
   }, [page]);
   if (page && !others) return () => null;
   return page && Object.hasOwn(others, page) ? others[page] : FarmPage;
+}
+
+async function loadWords(language) {
+  if (language === "zh") settings.words = await (await fetch("static/zh.json")).json();
 }
 
 function Header({ site, page, choose }) {
@@ -44,11 +52,12 @@ function Header({ site, page, choose }) {
 function App({ site, reloadIfEdited }) {
   const [{ page, name }, setRoute] = useState(route);
   const connected = useConnection(reloadIfEdited), failure = useFailure(), main = useRef();
-  const Page = usePages(page);
+  const Page = usePage(page);
   const toContent = () => main.current.focus({ preventScroll: true });
   useEffect(() => addEventListener("hashchange", () => (setRoute(route()), scrollTo(0, 0), toContent())), []);
   // A browser keeps only a choice that differs from the site's, so that it follows the site's next one.
-  function choose(key, value) {
+  async function choose(key, value) {
+    if (key === "language") await loadWords(value);
     settings[key] = value;
     if (value === site[key]) localStorage.removeItem(key);
     else localStorage.setItem(key, value);
@@ -66,14 +75,15 @@ function App({ site, reloadIfEdited }) {
     </main>`;
 }
 
-const [site, words] = await Promise.all([get("site"), fetch("static/zh.json").then((reply) => reply.json())]);
+if (route().page) loadOtherPages();
+const site = await get("site");
 const asLoaded = JSON.stringify(site);
 const reloadIfEdited = () => get("site").then((now) => JSON.stringify(now) === asLoaded || location.reload(), () => {});
 Object.assign(settings, {
-  words,
   timezone: site.timezone,
   units: localStorage.getItem("units") || site.units,
   language: localStorage.getItem("language") || site.language || (navigator.language.startsWith("zh") ? "zh" : "en"),
 });
+await loadWords(settings.language);
 site.design = Object.fromEntries(SUBJECT_PAGES.map((level) => [level, new Map(site[`${level}s`].map((found) => [found[level], found]))]));
 render(html`<${App} site=${site} reloadIfEdited=${reloadIfEdited} />`, document.getElementById("app"));

@@ -1,5 +1,11 @@
 // Every page but the farm's, by its place in the address.
 
+// These are fetched at once, and not only when their users have come.
+import "../chart.js";
+import "../terms.js";
+import "./record.js";
+import "./survey.js";
+
 import { AlertsPage } from "./alerts.js";
 import { FieldTestPage } from "./field-test.js";
 import { ReportPage } from "./report.js";

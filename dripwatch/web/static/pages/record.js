@@ -138,11 +138,14 @@ function Normal({ level, name, status, site }) {
   </section>`;
 }
 
-export function Record(props) {
-  const { level, name, design, site } = props;
-  const [limit, more] = useLimit(8);
-  const runs = useLive(`irrigations?${query({ subject: name, limit })}`, SLOWLY);
-  const ageing = useLive(design.tape && `ageing?${query({ subject: name })}`, SLOWLY);
+export function usePast(name, design) {
+  const [limit, more] = useLimit(8), isWatched = design.is_watched !== false;
+  const runs = useLive(isWatched && `irrigations?${query({ subject: name, limit })}`, SLOWLY);
+  return { runs, more, ageing: useLive(isWatched && design.tape && `ageing?${query({ subject: name })}`, SLOWLY) };
+}
+
+export function Record({ runs, more, ageing, ...props }) {
+  const { level, site } = props;
   return runs && html`
     <${ReadingCharts} ...${props} runs=${runs} />
     ${ageing && html`<${Ageing} ageing=${ageing} limits=${site.verdicts} level=${level} />`}

@@ -9,7 +9,7 @@ import { Badge, Figures, Link } from "../parts.js";
 import { Terms, uniformityTerms } from "../terms.js";
 import { Unwatched } from "../unwatched.js";
 import { apportionedNote, condition, doingNow, levelName, waterGiven } from "../words.js";
-import { Record } from "./record.js";
+import { Record, usePast } from "./record.js";
 
 function Pipe({ length, alerts }) {
   const at = (metres) => `${(100 * metres) / length}%`;
@@ -97,12 +97,13 @@ function Downstream({ level, page, site, sourcesFor }) {
 function Known({ level, Top, site, name, design }) {
   const page = useLive(`farm/subject?${styled({ level, name })}`);
   const sourcesFor = useWaterSources(site, level !== "lateral" && page?.days);
+  const past = usePast(name, design);
   return page && html`
     <section class="card"><${Top} name=${name} design=${design} page=${page} sourcesFor=${sourcesFor} /></section>
     ${page.alerts.map((alert) => html`<${AlertCard} key=${alert.id} alert=${alert} site=${site} />`)}
     <${Unwatched} causes=${page.unwatched} isAlone />
     <${Downstream} level=${level} page=${page} site=${site} sourcesFor=${sourcesFor} />
-    ${page.status && html`<${Record} level=${level} name=${name} status=${page.status} design=${design} site=${site} />`}`;
+    ${page.status && html`<${Record} level=${level} name=${name} status=${page.status} site=${site} ...${past} />`}`;
 }
 
 const pageFor = (level, Top) => function SubjectPage({ site, name }) {
