@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, cast
 
 from analytics.engine import Engine
 from analytics.results import Alert, Event, Irrigation, Output, Status, WaterUse, ZoneUniformity
@@ -79,7 +78,7 @@ def replay_file(site: Site, log: Log, store: bool = False) -> Replayed:
     if store:
         from analytics.worker.importing import import_samples
 
-        return replay_log(lambda: log, lambda samples: import_samples(site, cast(Any, samples)))
+        return replay_log(lambda: log, lambda samples: import_samples(site, samples, meters=log.meters))
     result, engine = Replayed(), Engine(site, meters=log.meters)
     for block in log.blocks():
         for name, (times, values) in block.items():
