@@ -7,13 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
+from analytics.design import Design
 from dripcore.errors import SiteError
+from dripcore.site import parse_site
 from dripcore.site.load import site_of
 from dripwatch.cli import app
 from dripwatch.setup.editing import Edit, edited
-from dripwatch.setup.review import review
+from dripwatch.setup.review import friction, review
 from dripwatch.setup.review.slip import sentences
-from tests.support.farms import CONFIG, ROOT
+from tests.support.farms import CONFIG, ROOT, site_text
 
 FARM = """
 name = "farm"
@@ -81,6 +83,7 @@ def slips_with(**changes):
         ("zones.z1.fall", "30 %", 'did you mean "0.3 %"?'),
         ("zones.z1.area", "11 m2", 'did you mean "11 acre"?'),
         ("zones.z1.water_every", "2 s", 'did you mean "2 d"?'),
+        ("zones.z1.laterals", None, "judged against its own past alone"),
         ("zones.z2.head", "d.p4", "before the valve"),
         ("buses.b.baud", 960, "did you mean 9600?"),
         ("buses.b.timeout", "500 s", 'did you mean "500 ms"?'),
@@ -166,6 +169,21 @@ def test_any_legal_figures_are_reviewed_in_both_languages(numbers):
     except SiteError:
         return
     assert all("nan" not in slip.words("en") and slip.words("zh") != slip.words("en") for slip in slips)
+
+
+@given(st.floats(20, 170), st.floats(-1, 2), st.floats(5, 20), st.sampled_from([0.0, 0.3, 0.5]))
+def test_the_design_figures_are_the_engines(length, fall, head, x):
+    site = parse_site(site_text(lateral=f'fall = "{fall} m"').replace("100 m", f"{length} m").replace("0.471", str(x)))
+    flow, tail = friction.solve(site.tapes["t"], length, fall, site.emitter_count("A"), head)
+    if tail > 5:  # below that, the engine lets compensating emitters fall off
+        assert (flow, tail) == pytest.approx(Design(site, "A").at(head), rel=0.01)
+
+
+def test_a_longer_line_takes_more_and_keeps_less_however_long():
+    tape = parse_site(site_text()).tapes["t"]
+    flows, tails = zip(*(friction.solve(tape, 30 * n, 0, 100 * n, 10) for n in (3, 6, 12, 24, 48)), strict=True)
+    assert (list(flows[:4]), list(tails)) == (sorted(flows[:4]), sorted(tails, reverse=True))
+    assert (flows[4], tails[4]) == (pytest.approx(flows[3], rel=0.05), pytest.approx(0, abs=0.01))
 
 
 def test_every_sentence_is_in_both_languages():

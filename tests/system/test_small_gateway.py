@@ -70,7 +70,10 @@ def test_check_warns_and_says_what_it_left_out(program, tmp_path):
     site = write_site(tmp_path, top='notices.phone.url = "nfty://farm"')
     site.write_text(site.read_text().replace("16 mm", "16 in"))
     found = json.loads(run(*program, "check", site, "--json").stdout)
-    assert (len(found["warnings"]), found["understood"]["laterals"]["A"]["emitters"]) == (1, 333)
+    assert (len(found["warnings"]), found["understood"]["laterals"]["A"]["design_flow_lph"]) == (
+        1,
+        pytest.approx(430, 0.01),
+    )
     assert "need apprise" in found["left_out"][0]
 
 

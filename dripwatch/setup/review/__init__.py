@@ -26,6 +26,4 @@ def review(site: Site, document: dict[str, Any]) -> Review:
     found.zones = {name: solver.describe(name) for name in site.watched_zones()}
     found.stations = {name: designs.supply(site, name, found.zones) for name in site.stations}
     found.slips += solver.slips(doubted={slip.key.rpartition(".")[0] for slip in found.slips})
-    if solver.missing:
-        found.left_out.append(f"design flows and friction, which need {solver.missing}: install Dripwatch in full")
     return found

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from analytics.tolerances import COMPENSATING_X, USUAL_HEAD_M
 from dripcore.site import Lateral, Site, Tape, Zone
+from dripwatch.setup.review import friction
 from dripwatch.setup.review.slip import Slip
 
-_NOMINAL_HEAD_M = 10.0
-_COMPENSATING_X = 0.15
 _COMPENSATED_HEAD_M = 25.0  # such tape is run well above the pressure at which it starts to regulate
 _LEAST_TAIL_SHARE = 0.4  # of the head. A fair design keeps 0.8; at this, the last emitters give a third less
 _COMPENSATED_TAIL_M = 3.0
@@ -52,8 +52,7 @@ class Solver:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._solved: dict[tuple[object, ...], tuple[float, float] | None] = {}
-        self.missing: str | None = None  # the package that a small install lacks for this
+        self._solved: dict[tuple[object, ...], tuple[float, float]] = {}
 
     def describe(self, name: str) -> Line:
         line = self._line(name)
@@ -67,9 +66,8 @@ class Solver:
         tape = self._site.tapes[one.tape]
         found.x, found.x_is_assumed, found.fall_m, found.head_m = tape.x, tape.x_is_assumed, line.fall, _head(tape)
         found.emitters = found.laterals and found.laterals * one.emitter_count(tape)
-        if solved := self._at(one, found.head_m):
-            found.design_flow_lph = found.laterals and found.laterals * solved[0]
-            found.tail_m, found.loss_m = solved[1], found.head_m - solved[1]
+        flow, found.tail_m = self._at(one, found.head_m)
+        found.design_flow_lph, found.loss_m = found.laterals and found.laterals * flow, found.head_m - found.tail_m
         return found
 
     def slips(self, doubted: set[str]) -> Iterator[Slip]:
@@ -88,16 +86,15 @@ class Solver:
     def _starved(self, key: str, one: Lateral, zone: Zone) -> Iterator[Slip]:
         tape, shown = self._site.tapes[one.tape], self._site.display
         head = max(1.5 * _head(tape), zone.max_pressure or 0)  # as hard as it may be run
-        least = _COMPENSATED_TAIL_M if tape.x < _COMPENSATING_X else _LEAST_TAIL_SHARE * head
+        least = _COMPENSATED_TAIL_M if tape.x < COMPENSATING_X else _LEAST_TAIL_SHARE * head
 
         def tail(length: float, fall: float) -> float:
-            solved = self._at(one.model_copy(update={"length": length, "fall": fall, "emitters": None}), head)
-            return solved[1] if solved else head
+            return self._at(one.model_copy(update={"length": length, "fall": fall, "emitters": None}), head)[1]
 
         if (reached := tail(one.length, one.fall)) >= least:
             return
         figures = {"head": shown.text(head, "pressure", 0), "tail": shown.text(reached, "pressure", 1)}
-        if tail(one.length, 0.0) >= least:
+        if one.fall < 0 and tail(one.length, 0.0) >= least:
             yield Slip(f"{key}.fall", "uphill", figures | {"rise": shown.text(-one.fall, "length", 1)})
             return
         short, long = tape.spacing, one.length
@@ -111,24 +108,17 @@ class Solver:
     def _line(self, name: str) -> Lateral | Zone:
         return self._site.laterals.get(name) or self._site.zones[name]
 
-    def _at(self, one: Lateral, head: float) -> tuple[float, float] | None:
+    def _at(self, one: Lateral, head: float) -> tuple[float, float]:
         """One lateral's flow and tail pressure."""
-        key = (*_shape(one), head)
-        if key not in self._solved and not self.missing:
-            try:
-                from analytics.design import Design
-
-                alone = self._site.model_copy(update={"laterals": {"": one}, "zones": {}, "stations": {}})
-                flow, tail = Design(alone, "").at(head)
-                self._solved[key] = float(flow), max(0.0, float(tail))
-            except ModuleNotFoundError as error:
-                self.missing = error.name
-        return self._solved.get(key)
+        if (key := (*_shape(one), head)) not in self._solved:
+            tape = self._site.tapes[one.tape]
+            self._solved[key] = friction.solve(tape, one.length, one.fall, one.emitter_count(tape), head)
+        return self._solved[key]
 
 
 def _head(tape: Tape) -> float:
-    head = tape.rated_pressure or _NOMINAL_HEAD_M
-    return max(head, _COMPENSATED_HEAD_M) if tape.x < _COMPENSATING_X else head
+    head = tape.rated_pressure or USUAL_HEAD_M
+    return max(head, _COMPENSATED_HEAD_M) if tape.x < COMPENSATING_X else head
 
 
 def _one_lateral(line: Lateral | Zone) -> Lateral | None:

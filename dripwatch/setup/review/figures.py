@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from analytics.tolerances import USUAL_HEAD_M
 from dripcore.site import Lateral, Site, Tape, Zone
 from dripcore.site.toml_file import tables_of
 from dripcore.units import Dimension, is_unit, parse_quantity, split_quantity
@@ -13,7 +14,6 @@ _US_UNITS = ("in", "ft", "psi", "gph", "gpm", "gal", "acre")
 _CHANGE_OF_SYSTEM = 0.7  # added to a guess's log distance from the typical: a slip within one system is likelier
 _USUAL_BAUDS = (300, 600, 1200, 2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600, 76800, 115200, 230400)
 _STEEPEST = 0.2
-_NOMINAL_HEAD_M = 10.0
 
 
 class _Range(NamedTuple):
@@ -105,7 +105,7 @@ def _meant(typed: Any, usual: _Range, scale: float = 1.0) -> str | None:
 
 
 def _tape(site: Site, name: str, tape: Tape, table: dict[str, Any]) -> Iterator[Slip]:
-    head = tape.rated_pressure or _NOMINAL_HEAD_M
+    head = tape.rated_pressure or USUAL_HEAD_M
     flow = tape.k * head**tape.x
     key = "k" if tape.given_k else "rated_flow"
     is_per_length = key == "rated_flow" and is_unit(split_quantity(table[key])[1], "flow_per_length")
@@ -157,7 +157,9 @@ def _emitter_count(name: str, lateral: Lateral, tape: Tape) -> Iterator[Slip]:
 
 def _zone_size(site: Site, name: str, table: dict[str, Any], monitored: int) -> Iterator[Slip]:
     zone = site.zones[name]
-    if zone.laterals and zone.laterals < monitored:
+    if zone.tape and not monitored and not (zone.length and zone.laterals):
+        yield Slip(f"zones.{name}.{'laterals' if zone.length else 'length'}", "half_a_design")
+    elif zone.laterals and zone.laterals < monitored:
         yield Slip(f"zones.{name}.laterals", "too_few_laterals", {"monitored": str(monitored)})
     elif zone.area and zone.laterals and zone.length and _LENGTH.holds(zone.length):
         tape_m = zone.laterals * zone.length
