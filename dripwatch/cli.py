@@ -13,6 +13,7 @@ from dripcore.errors import DripwatchError, suggestion
 # Each is dripwatch/commands/NAME.py, which holds a typer.Typer called `app`.
 _COMMANDS = [
     "demo",
+    "setup",
     "init",
     "import-laterals",
     "check",

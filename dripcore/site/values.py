@@ -42,7 +42,7 @@ Area = Annotated[float, BeforeValidator(_quantity("area"))]
 Duration = Annotated[float, Field(ge=0), BeforeValidator(_quantity("time"))]
 
 
-def _check_name(name: str) -> str:
+def check_name(name: str) -> str:
     if not name.strip() or len(name) > _MAX_NAME_LENGTH:
         raise InputError(f"a name has 1 to {_MAX_NAME_LENGTH} characters")
     if re.search(r"[\x00-\x1f\x7f-\x9f\\]", name):
@@ -51,7 +51,7 @@ def _check_name(name: str) -> str:
     return name
 
 
-Name = Annotated[str, AfterValidator(_check_name)]
+Name = Annotated[str, AfterValidator(check_name)]
 
 
 def beside_file(path: Path, info: ValidationInfo) -> Path:

@@ -1,5 +1,6 @@
 """Laterals from a spreadsheet, as changes to a site file."""
 
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from dripcore import units
 from dripcore.errors import InputError, suggestion
 from dripcore.site.toml_file import tables_of
+from dripcore.site.values import check_name
 from dripcore.tables import numbers
 from dripcore.tables.columns import LATERAL
 from dripcore.tables.headers import Column
@@ -36,6 +38,7 @@ _MOST_LATERALS = 20_000
 def read_laterals(path: Path, document: dict[str, Any], options: TableOptions) -> tuple[list[Edit], list[str]]:
     """The changes, and warnings. A lateral that the site has keeps each key whose cell is blank."""
     known = {section: tables_of(document, section) for section in ("laterals", "zones", "tapes")}
+    known["zones"] = {str(line.get("zone", "main")): {} for line in known["laterals"].values()} | known["zones"]
     table = Table(path, _COLUMNS, options, [name for names in known.values() for name in names])
     names = table.require("lateral")
     fields = [field for column in _COLUMNS[1:] if (field := table.field(column.name))]
@@ -46,8 +49,9 @@ def read_laterals(path: Path, document: dict[str, Any], options: TableOptions) -
             name = _name(cell(cells, names), known["laterals"])
             if not name:
                 raise InputError("the lateral's name is blank")
-            if lines.setdefault(name.casefold(), line) != line:
-                raise InputError(f'"{name}" is also on line {lines[name.casefold()]}')
+            check_name(name)
+            if lines.setdefault(_folded(name), line) != line:
+                raise InputError(f'"{name}" is also on line {lines[_folded(name)]}')
             keys = _row(table, cells, fields, known)
             keys |= _still_needed(known["laterals"].get(name, {}) | keys, known)
             edits += [Edit(("laterals", name), {}), *(Edit(("laterals", name, k), v) for k, v in keys.items())]
@@ -62,7 +66,11 @@ def read_laterals(path: Path, document: dict[str, Any], options: TableOptions) -
 def _name(text: str, known: dict[str, Any]) -> str:
     """The site's own spelling, if it has one."""
     text = text.removesuffix(".0") if text.removesuffix(".0").isdecimal() else text  # a spreadsheet makes 3 into 3.0
-    return text if text in known else next((name for name in known if name.casefold() == text.casefold()), text)
+    return text if text in known else next((name for name in known if _folded(name) == _folded(text)), text)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def _row(table: Table, cells: list[str], fields: list[Field], known: dict[str, dict[str, Any]]) -> dict[str, Any]:
@@ -72,7 +80,9 @@ def _row(table: Table, cells: list[str], fields: list[Field], known: dict[str, d
         if numbers.is_missing(text):
             continue
         if key in ("zone", "tape"):
-            keys[key] = _name(text, known[f"{key}s"])
+            keys[key] = check_name(_name(text, known[f"{key}s"]))
+            if key == "zone":  # so that later rows take this spelling
+                known["zones"].setdefault(keys[key], {})
         elif key in ("head", "tail", "meter"):
             keys[key] = text
         elif field.column.dimensions:
@@ -95,7 +105,7 @@ def _quantity(table: Table, cells: list[str], field: Field) -> str:
     if field.column.name == "slope":
         raise InputError(f'{field.header}: give the slope in percent, under a header such as "slope (%)"')
     metres = table.quantity(cells, field) or 0.0
-    return f"{value:.10g} {unit}" if units.is_unit(unit, "length") else f"{metres:.10g} m"
+    return f"{value:.10g} {unit.lower()}" if units.is_unit(unit, "length") else f"{metres:.10g} m"
 
 
 def _still_needed(lateral: dict[str, Any], known: dict[str, dict[str, Any]]) -> dict[str, str]:

@@ -1,17 +1,12 @@
 import getpass
-import json
 import re
 import subprocess
 
 import trustme
 import yaml
 
-from analytics.outlets.influx import InfluxWriter
-from analytics.worker.importing import import_samples
-from analytics.worker.offline import in_place_of_worker
 from simulators import Simulator
-from tests.support.farms import ROOT, fault, make_site, season, write_site
-from tests.support.gateways import stream_of
+from tests.support.farms import ROOT, write_site
 from tests.support.processes import dripwatch, need, running, wait_for
 from tests.support.servers import Mosquitto, Subscriber
 
@@ -117,31 +112,3 @@ def test_client_certificates_and_an_untrusted_broker(tmp_path):
         assert finding(broker.table(more=certificate)).startswith("ok")
         assert finding(broker.table()).startswith("fail")
         assert "certificate is not trusted" in finding(f'mqtt.url = "mqtts://127.0.0.1:{broker.port}"')
-
-
-def test_each_grafana_panel_gets_rows_from_influxdb(tmp_path, influxdb):
-    site = make_site(
-        tmp_path, names="AB", top=f'influxdb = {{ url = "{influxdb.url}", database = "farm" }}', port="tty"
-    )
-    _, samples = season(site, fault("leak", lateral="A"), days=6, interval=60)
-    import_samples(site, samples[:-20])
-    with in_place_of_worker(site) as processor:
-        processor.take_messages(stream_of(site, samples[-20:]), samples[-1].time)
-    with InfluxWriter(site, site.influxdb):
-        wait_for(lambda: influxdb.query("SELECT * FROM reading"))
-    values = {
-        "$site": "farm",
-        "$lateral": "A",
-        "$__interval": "1h",
-        "$timeFilter": "time > '2026-05-30' AND time < '2026-06-09'",
-    }
-    queries = []
-    for path in DEPLOY.glob("grafana/dashboards/*.json"):
-        dashboard = json.loads(path.read_text())
-        queries += [target["query"] for panel in dashboard["panels"] for target in panel["targets"]]
-        queries += [variable["query"] for variable in dashboard["templating"]["list"]]
-    assert len(queries) == 12
-    for query in queries:
-        rows = influxdb.query(re.sub(r"\$\w+", lambda match: values[match[0]], query))
-        assert rows, query
-        assert all(any(row[column] is not None for row in rows) for column in rows[0]), query

@@ -7,11 +7,15 @@ import sys
 import sysconfig
 from urllib.request import urlopen
 
+import httpx
 import psutil
 import pytest
 
+from tests.setup.support import url_in
 from tests.support.farms import CONFIG, ROOT
-from tests.support.processes import free_port, wait_for
+from tests.support.processes import free_port, stop, wait_for
+
+PAGES = ROOT / "dripwatch/setup/static"
 
 
 def from_a_wheel(folder):
@@ -21,8 +25,25 @@ def from_a_wheel(folder):
     return str(next(folder.glob("*.whl")))
 
 
+def sets_up_a_site(program, folder):
+    log = folder / "setup.log"
+    with log.open("w") as output:
+        command = [program, "setup", "--listen", "127.0.0.1:0", "--broker-port", "0"]
+        setup = subprocess.Popen(command, stdout=output, stderr=output, cwd=folder)
+    try:
+        with httpx.Client(base_url=url_in(log), timeout=60) as pages:
+            files = [path.relative_to(PAGES).as_posix() for path in PAGES.rglob("*.*")]
+            assert [name for name in files if pages.get(name).content != (PAGES / name).read_bytes()] == []
+            state = pages.post("api/change", json=[{"path": ["zones", "east", "length"], "value": "1 m"}]).json()
+            assert "is unlikely" in state["warnings"][0]["en"]
+            assert pages.post("api/save", json={}).json()["is_watching"]
+    finally:
+        assert stop(setup) == 0, log.read_text()
+    assert "[zones.east]" in (folder / "site.toml").read_text()
+
+
 @pytest.mark.parametrize("source", [from_a_wheel, lambda _: f"git+file://{ROOT}"], ids=["wheel", "git"])
-def test_demo_and_evaluate_work_once_installed(tmp_path, source):
+def test_setup_demo_and_evaluate_work_once_installed(tmp_path, source):
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
     subprocess.run([tmp_path / "venv/bin/pip", "install", "-q", "--no-deps", source(tmp_path)], check=True)
     (next(tmp_path.glob("venv/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
@@ -33,6 +54,7 @@ def test_demo_and_evaluate_work_once_installed(tmp_path, source):
         [program, "evaluate", CONFIG / "wu-2009/site.toml", CONFIG / "wu-2009/sheet.csv"], **here
     )
     assert "-3.96  leak" in table
+    sets_up_a_site(program, tmp_path)
     port, log = free_port(), tmp_path / "log"
     with log.open("w") as output:
         demo = psutil.Popen(
