@@ -1,3 +1,4 @@
+import re
 import tomllib
 
 import pytest
@@ -6,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dripcore.errors import InputError, SiteError
-from dripcore.site import load_site, parse_site
+from dripcore.site import Site, field, load_site, parse_site, services
+from dripcore.site.values import Section
 from dripcore.topics import Topics
 from tests.support.farms import CONFIG, ROOT, TAPE, make_site, site_text
 from tests.support.processes import dripwatch, dripwatch_json
@@ -176,3 +178,15 @@ def test_any_value_anywhere_gives_a_site_or_a_named_mistake(path, value):
         assert parse_site(tomli_w.dumps(document)).name
     except SiteError as error:
         assert all(": " in problem for problem in error.problems)
+
+
+def test_the_manual_names_every_key_and_its_example_loads():
+    manual = (ROOT / "docs/site-file.md").read_text()
+    models = [Site, *(model for module in (field, services) for model in vars(module).values() if _is_table(model))]
+    keys = {each.alias or name for model in models for name, each in model.model_fields.items()}
+    assert {key for key in keys if not re.search(rf"`\[?{key}(\.NAME)?\]?`", manual)} == set()
+    assert parse_site('name = "x"\n' + re.search(r"```toml(.*?)```", manual, re.DOTALL)[1]).laterals["east-40"].fall
+
+
+def _is_table(model):
+    return isinstance(model, type) and issubclass(model, Section)
