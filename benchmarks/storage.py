@@ -4,6 +4,7 @@ Arguments: `wear` or `migration` for one alone, and then the minutes or the days
 """
 
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -12,11 +13,12 @@ from contextlib import ExitStack, closing
 
 import psutil
 
-from analytics.store import packing
-from analytics.store.readings import START, ReadingLog
+from analytics.store import packing, tables
+from analytics.store.readings import START, Packed, ReadingLog
 from analytics.store.records import Records
 from analytics.store.schema import MIGRATIONS, history_path
 from analytics.worker.importing import import_samples
+from analytics.worker.offline import in_place_of_worker
 from benchmarks.common import scratch, write_farm
 from dripcore import database
 from dripcore.site import load_site
@@ -32,24 +34,40 @@ def _written(process):
     return sum(each.io_counters().write_bytes for each in (family, *family.children(recursive=True)))
 
 
+def _fill_to_retention(site):
+    """As much as is kept, so that readings expire as fast as they come."""
+    chance, numbers = random.Random(1), list(range(1, 3 * _LATERALS + 1))
+    with in_place_of_worker(site) as processor, processor.commit(checkpoint=True):
+        for ago in range(int(site.storage.keep_readings), 0, -3 * _INTERVAL_S):
+            stamps = [time.time() - ago + n * _INTERVAL_S for n in range(3)]
+            values = ([round(chance.uniform(9, 10), 2) for _ in numbers] for _ in stamps)
+            row = [Packed(at, numbers, [at] * len(numbers), v) for at, v in zip(stamps, values, strict=True)]
+            processor.recorder.log.append(row)
+        tables.put_json(processor.db, "influxdb", processor.recorder.log.last())
+
+
 def wear(folder, minutes=16.0):
     """Longer than the time between the engine's checkpoints. The laterals have their baselines, and are irrigating."""
     with ExitStack() as stack:
         influxdb = stack.enter_context(servers.InfluxDb(folder / "influxdb"))
         top = f'influxdb = {{ url = "{influxdb.url}", database = "farm" }}\ndashboard.listen = "127.0.0.1:0"'
+        top += '\nstorage.keep_readings = "1 h"'
         path = write_farm(folder, _LATERALS, top, port=f"tcp://127.0.0.1:{processes.free_port()}")
         site = load_site(path)
         past = Farm(site, parse_scenario('[[irrigations]]\nat = "6 h"\nevery = "1 d"\n'))
         import_samples(site, past.samples(4 * 86400, 60, skip_rest=True))
+        _fill_to_retention(site)
         stack.enter_context(Simulator(path, parse_scenario(_RUNNING)))
         run = stack.enter_context(processes.running(folder / "log", "run", path, "--broker-port", 0, quiet=True))
         records = stack.enter_context(Records(site))
         log = ReadingLog(records.db)
-        processes.wait_for(lambda: log.count_after(START) > 36 * _LATERALS, "a minute of readings", 300)
-        before = _written(run), log.count_after(START)
+        filled = log.last()
+        processes.wait_for(lambda: log.count_after(filled) > 36 * _LATERALS, "a minute of readings", 300)
+        before = _written(run), log.last()
         time.sleep(60 * minutes)
-        written, readings = _written(run) - before[0], log.count_after(START) - before[1]
-        (kept,) = records.db.execute("SELECT 1.0 * sum(length(body) + 100) / sum(count) FROM cycles").fetchone()
+        written, readings = _written(run) - before[0], log.count_after(before[1])
+        size = "SELECT 1.0 * sum(length(body) + 100) / sum(count) FROM cycles WHERE id > ?"  # 100 for its row and index
+        (kept,) = records.db.execute(size, (filled,)).fetchone()
     print(f"Written by `run` over {minutes:g} min: {written / readings:.0f} bytes for each of {readings:,} readings")
     print(f"That is {written / minutes * 1440 / 1e6:.0f} MB a day. A raw reading is kept in {kept:.0f} bytes")
 
