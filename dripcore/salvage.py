@@ -21,6 +21,7 @@ from dripcore.errors import StorageError
 log = logging.getLogger(__name__)
 
 _CHUNK = 500
+_ROWS_WITHOUT_ROOM = 20_000
 _Row = tuple[Any, ...]
 # Puts the new file in order, given the tables that were not read whole.
 Mender = Callable[[sqlite3.Connection, set[str]], None]
@@ -67,21 +68,25 @@ def open_salvaging(
     if db:
         db.close()
     try:
-        _salvage(path, migrations, mend, page_size)
+        try:
+            _salvage(path, migrations, mend, page_size, has_room=True)
+        except (OSError, sqlite3.Error, StorageError) as error:
+            log.error("Cannot salvage all of %s (%s), so its largest tables are left behind", path, error)
+            _salvage(path, migrations, mend, page_size, has_room=False)
     except (OSError, sqlite3.Error) as error:
         raise StorageError(f"{path} is corrupt, and cannot be salvaged yet: {error}") from None
     return open_salvaging(path, migrations, mend, lambda _: True, page_size)
 
 
-def _salvage(path: Path, migrations: Sequence[str], mend: Mender, page_size: int) -> None:
+def _salvage(path: Path, migrations: Sequence[str], mend: Mender, page_size: int, has_room: bool) -> None:
     new, work = _beside(path, "salvaged"), _beside(path, "work")
     _delete(new)
     try:
-        source, version = _readable(path, work, migrations)
+        source, version = _readable(path, work if has_room else None, migrations)
         with closing(source), closing(database.connect(new, migrations[:version], page_size=page_size)) as target:
             names = target.execute("SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite_%'")
             with database.transaction(target):
-                damaged = {name for (name,) in names.fetchall() if not _copy(source, target, name)}
+                damaged = {name for (name,) in names.fetchall() if not _copy(source, target, name, has_room)}
                 _drop_spoilt_json(target, damaged)
         with closing(database.connect(new, migrations)) as target, database.transaction(target):
             mend(target, damaged)
@@ -101,7 +106,7 @@ def _delete(path: Path) -> None:
         Path(f"{path}{suffix}").unlink(missing_ok=True)
 
 
-def _readable(path: Path, work: Path, migrations: Sequence[str]) -> tuple[sqlite3.Connection, int]:
+def _readable(path: Path, work: Path | None, migrations: Sequence[str]) -> tuple[sqlite3.Connection, int]:
     """A connection that can list the file's tables, and the file's format."""
     db = sqlite3.connect(path, timeout=30, isolation_level=None)
     with suppress(sqlite3.DatabaseError):
@@ -110,6 +115,8 @@ def _readable(path: Path, work: Path, migrations: Sequence[str]) -> tuple[sqlite
         if found["tables"] and 0 < found["user_version"] <= len(migrations):
             return db, found["user_version"]
     db.close()
+    if work is None:
+        return sqlite3.connect(":memory:"), len(migrations)
     try:
         layout = json.loads(_beside(path, "layout").read_bytes())
     except (OSError, ValueError):  # format 1 kept no such copy, but all its files were laid out alike
@@ -145,12 +152,15 @@ def _drop_spoilt_json(db: sqlite3.Connection, damaged: set[str]) -> None:
             damaged.add(table)
 
 
-def _copy(source: sqlite3.Connection, target: sqlite3.Connection, name: str) -> bool:
+def _copy(source: sqlite3.Connection, target: sqlite3.Connection, name: str, has_room: bool) -> bool:
     """True if the table was read whole."""
     table = _Table(source, target, name)
     columns = ", ".join(table.columns)
     insert = f"INSERT OR REPLACE INTO {name} ({columns}) VALUES ({', '.join('?' * len(table.columns))})"
-    for row in table.rows():
+    for count, row in enumerate(table.rows()):
+        if count >= _ROWS_WITHOUT_ROOM and not has_room:
+            target.execute(f"DELETE FROM {name}")
+            return False
         try:
             target.execute(insert, row)
         except sqlite3.IntegrityError:
