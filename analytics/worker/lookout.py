@@ -35,6 +35,7 @@ _INCIDENTS = (
     "unreadable",
     "unknown_device",
     "unerased",
+    "misdated",
 )
 _INCIDENT_S = 7 * 86400.0
 _MOST_NAMED = 10

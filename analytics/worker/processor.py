@@ -72,6 +72,7 @@ class Processor:
             self.showing = Showing(site, db)
             influx_queue.follow_site(db, site)
             self._load_engine()
+            self._allow_for_lost_readings()
         self.fed_at.clear()
         keepsake.keep_entered(site, db)
 
@@ -109,6 +110,15 @@ class Processor:
         else:
             # These were recorded the first time. Anything else would have brought a checkpoint, so it is new.
             self.record(output for output in outputs if not isinstance(output, Measurement | WaterUse))
+
+    def _allow_for_lost_readings(self) -> None:
+        """If the last readings are gone, their water is booked but the engine has not seen it: it must not again."""
+        readings, stored = self.recorder.log, tables.get_or_none(self.db, "ledger", Ledger)
+        was_cut = stored is None or readings.newest_time() < stored.timeline.reached
+        if readings.spoilt or (was_cut and tables.get_or_none(self.db, "readings lost", bool)):
+            for name in self.subjects:
+                self.engine.note_upkeep(name, "new_meter", self.engine.status(name).time or 0.0)
+        self.db.execute("DELETE FROM state WHERE key = 'readings lost'")
 
     @contextmanager
     def commit(self, checkpoint: bool = False, may_hold: Callable[[], bool] = lambda: False) -> Iterator[None]:

@@ -51,7 +51,8 @@ def _mend(site: Site, db: sqlite3.Connection, damaged: set[str]) -> None:
         db.execute("INSERT INTO points (id, device, point, source) VALUES (?, '', '', '')", (last + 1_000_000,))
     if damaged & {"cycles", "state"}:  # row numbers may be used again, so places in the record no longer hold
         last = db.execute("SELECT coalesce(max(id), 0) FROM cycles").fetchone()[0]
-        db.execute("DELETE FROM savepoints")
+        db.execute("DELETE FROM savepoints WHERE after > ?", (last,))
+        tables.put_json(db, "readings lost", "cycles" in damaged)
         for key in ("checkpoint", "influxdb"):
             tables.put_json(db, key, min(last, tables.get_or_none(db, key, int) or 0))
     if "state" in damaged:

@@ -81,9 +81,11 @@ class Past:
     def move(self, mark: int, seconds: float) -> None:
         processor = self._processor
         processor.flush()
+        evidence: Evidence = {"by": spoken(abs(seconds)), "seconds": round(seconds)}
         if rewind(processor, mark, seconds):
-            evidence: Evidence = {"by": spoken(abs(seconds)), "seconds": round(seconds)}
             processor.recorder.tell("clock_corrected", evidence, "info", is_over=True)
+        else:
+            processor.recorder.tell("misdated", evidence)
 
 
 def spoken(seconds: float) -> str:

@@ -126,6 +126,15 @@ def test_a_damaged_history_is_salvaged_with_its_baselines_alerts_and_entries(tmp
     assert list(site.data_dir.glob("*.corrupt-*"))
 
 
+def test_the_water_of_the_last_readings_is_not_booked_again_when_they_are_lost(tmp_path, undisturbed):
+    site, messages = site_in(tmp_path), numbered(site_in(tmp_path), week())
+    deliver(site, messages[: SIX_DAYS + 40], batch=20)
+    sql(site, "UPDATE cycles SET body = x'00' WHERE last > ?", START + 6 * DAY)
+    sql(site, "UPDATE state SET value = x'00' WHERE key = 'engine'")
+    deliver(site, messages)
+    assert sum(held(site).water.values()) == pytest.approx(sum(undisturbed.water.values()), abs=40)
+
+
 def test_damage_that_doctor_finds_is_salvaged_by_the_running_worker(tmp_path, six_days, mosquitto, undisturbed):
     site = site_in(tmp_path, f'mqtt.url = "{mosquitto.url}"\nanalysis.offline_after = "200 s"')
     shutil.copytree(six_days.data_dir, site.data_dir)

@@ -10,7 +10,7 @@ from analytics.store.records import Records
 from tests.support.farms import make_site
 from tests.support.histories import week
 
-_CLOCK_ALERTS = {"clock_jumped", "clock_unset", "clock_corrected", "clocks_differ"}
+_CLOCK_ALERTS = {"clock_jumped", "clock_unset", "clock_corrected", "misdated"}
 # The faults that destroy readings, and the alert that must then say so.
 MAY_LOSE = {"queue damaged": {"queue_damage"}, "history damaged": {"damage"}, "worker restored": {"missed"}}
 # These may change results too. A worker's wrong clock, a kill or an outage may not, whatever is announced.

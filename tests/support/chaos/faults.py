@@ -56,7 +56,7 @@ def upset(relay, setting, values, normal, yard, chance):
 
 
 def step_clocks(machines, errors, is_flagged, yard, chance):
-    shared, error_s = yard.shared, chance.choice(errors)
+    shared, error_s = yard.shared, chance.choice(errors) + round(chance.random(), 3)
     shared.gateway_error_s, shared.worker_error_s = (error_s * (each in machines) for each in ("gateway", "worker"))
     shared.is_unset = is_flagged
     yard.poll(chance.randrange(5, 60))
