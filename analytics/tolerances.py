@@ -14,7 +14,7 @@ EVENT_REPEAT_S = 600.0  # a bad spell is one event
 
 # Cleaning: gauges
 POSSIBLE_PRESSURE_M = (-11.0, 250.0)  # from a vacuum to the strongest pipe sold; beyond it is a code for "no value"
-STRAY_M = 2.0  # more than a cycling pump moves between two readings and back
+STRAY_M, STRAY_TIMES = 2.0, 2.5  # and of the lower reading: more than a cloud or a backwash does in one reading
 DRY_AT_REST_M = 1.0  # a zero error is less
 HABIT_READINGS = 50  # changes seen before a gauge's habit is known
 LONGEST_HABIT_READINGS = 60  # a longer spell of stillness was a fault, not a habit
@@ -28,6 +28,7 @@ GAP_INTERVALS = 4  # so are a few lost rows of a slow logger
 LONGEST_INTERVAL_S = 7200.0  # a whole irrigation fits between readings further apart
 PACE_READINGS = 12  # before an instrument's pace is known
 POLLED_MISSES = 0.05  # a polled instrument misses fewer of its rows
+REGULAR_PACE = 0.4  # of the time between reports; one in five lost varies it by less, and reports on change by more
 MISSED_POLLS = 3  # in a row; a noisy bus loses one or two
 LOST_REPORTS = 9  # periods; with one report in five lost, eight running are lost about once in ten seasons
 HELD_REPORTS = 4.5  # periods for which a last report stands for the present
@@ -80,6 +81,7 @@ ZERO_READINGS = 30  # that a zero is averaged over
 STILL_M = 0.15  # a line that changes by more between steps is still draining
 DRAINED_S, SURELY_DRAINED_S = 900.0, 6 * 3600.0  # the upper end of a line, and the lower
 UNKNOWN_ZERO_M = 0.25  # a cheap gauge's, where it cannot be seen
+CHEAP_ZERO_M = 0.15  # one gauge that is out by this much shows that both are cheap
 ZERO_DOUBT = 0.3  # of a zero: it moves with temperature between rest and running
 OTHER_MOVED_M = 0.15  # the other gauge, while this one stands still
 SENSOR_CONFIRM_S = 240.0  # longer than a backwash
@@ -101,7 +103,7 @@ UNKNOWN_FRICTION_SPREAD = 1.5  # where the tape is unknown
 OFFSET_M, ZONE_OFFSET_M = 0.06, 0.3  # the survey of the fall, and the gauges' gains; a zone has its submain too
 COMPENSATING_X = 0.15  # an exponent under this is pressure-compensating tape
 REGULATES_FROM_M, REGULATES_ABOVE_M = 3.0, 4.0  # such tape usually, and surely
-MODEL_DOUBT = 0.02  # of any effect that the model predicts
+MODEL_DOUBT = 0.015  # of any effect that the model predicts
 
 # Fitting
 WINDOW_FLOW_SCATTER, WINDOW_LOSS_SCATTER_M = 0.01, 0.05  # until a line shows its own
@@ -114,8 +116,8 @@ CONFIRM_WINDOWS, CONFIRM_S, SLOW_CONFIRM_S = 3, 60.0, 240.0  # three windows and
 LONGEST_POOL_S = 6 * 3600.0  # water that never stops is still judged and learned from
 
 # Nuisances, as standard deviations. The daily ones are starting values: each line learns its own.
-DAILY_FLOW = 0.008  # 3 C of water temperature at up to 0.3 % a degree, and wet soil
-DAILY_NET_FLOW = 0.006  # what neighbours do not share: the meter, and each line's own soil
+DAILY_FLOW = 0.005  # 3 C of water temperature at 0.1 to 0.3 % a degree
+DAILY_NET_FLOW = 0.005  # what neighbours do not share: the meter, and each line's own soil
 DAILY_LOSS_M = 0.012  # two gauges' drift
 DAILY_FRICTION = 0.012  # viscosity: 0.6 % of the loss for each degree
 DAILY_BLIND_FLOW, DAILY_REGULATED_FLOW = 0.1, 0.02  # with no gauge: a lateral, and a zone behind its regulator
@@ -123,8 +125,10 @@ USUAL_DAYS, SCATTER_DAYS = 2.0, 20.0  # that a starting value counts for, and th
 WILD_DAY_SIGMAS = 4.0  # the most that one day teaches
 LEAST_FREEDOM, MOST_FREEDOM = 6.0, 14.0  # of Student's t: real days have heavier tails than a normal law
 MOST_DAYS_APART = 3.0  # a wild day is one day's luck, so each further day thins the tails
+DRIFT_FLOW, DRIFT_FRICTION = 0.0005, 0.002  # for each day between two levels: water warming by a third of a degree
+EDGE_SHARE = 0.4  # of a pressure's swing, that the ends of a span may leave between instruments
 SAME_DAY_S = 8 * 3600.0  # irrigations closer than this share their weather
-EXPONENT_DOUBT, ASSUMED_EXPONENT, UNKNOWN_EXPONENT = 0.04, 0.08, 0.25  # from a data sheet; assumed; with no tape
+EXPONENT_DOUBT, ASSUMED_EXPONENT, UNKNOWN_EXPONENT = 0.03, 0.08, 0.25  # from a data sheet; assumed; with no tape
 FRICTION_POWER_DOUBT = 0.05  # of how the loss follows the pressure
 GAIN_MISMATCH = 0.007  # between two gauges of 0.5 %
 OFFSET_SHARE_DOUBT = 0.5  # of a loss that the model leaves over: it may be constant, or follow the pressure
@@ -151,7 +155,7 @@ MOST_STANDING = 4  # faults on one line
 
 # Weighing: chances for a given day. Each fault's own is in its file.
 WORTH_WEIGHING = 9.0  # squared standard deviations; under this no hypothesis can win
-NO_CHANGE_CHANCE = 0.02  # at most, for an alert
+NO_CHANGE_CHANCE = 0.03  # at most, for an alert
 KIND_CHANCE = 0.9  # at least, to name a fault before its irrigation is over
 TIE_PATIENCE_S = 1800.0  # or before it has shown for this long
 TIE = 0.15  # of the best explanation's chance, for a rival to be named beside it
@@ -179,3 +183,41 @@ SCHEDULE_SLACK = 0.1  # of `water_every`: programmes start a little earlier or l
 SEEPAGE_S, SEEPAGE_L, SEEPAGE_STEPS = 1800.0, 3.0, 4  # more than a line's draining, or a meter's jitter
 AFTER_DRAINING_S = 600.0  # before seepage is looked for
 UPKEEP_MATTERS_S = 14 * 86400.0  # work that is logged later than this is only a record
+
+# Stations: sharing one meter
+FILLING_DRAW = 1.2  # of a zone's flow, while its pipes fill
+LONGEST_SHARE_LAG_S = 1800.0  # that a station waits for its zones' reports
+MIX_TICKS, LONGEST_MIX_TICKS = 8, 30  # a quarter of an hour at first, then up to an hour
+SPIKE = 0.12  # of the flow: a step further from its mix's median is a backwash
+OVERLAP_SHARE = 0.1  # of an irrigation's water that may be apportioned, as valves overlap, and still count as measured
+LEAST_MIX_ERROR, SHARED_FLOW_ERROR = 0.004, 0.008  # of a zone's flow: what is left of its filling; and as handed on
+ZONE_LOSS_ERROR_M = 0.03  # two gauges over a quarter of an hour
+ZONE_SPREAD, UNKNOWN_LOSS_FACTOR = 0.06, 2.0  # a zone against its design: tape, count of laterals, submain
+ZONE_DRIFT, ZONE_LOSS_DRIFT, FARM_DRIFT = 0.006, 0.02, 0.012  # in a day: its own soil; its gauges; the water's warmth
+# For each mix: chance, mean and spread of the change in flow, the loss's change for each unit of that, and its spread.
+ZONE_JUMPS = (
+    (0.001, 0.15, 0.08, 0.0, 0.2),  # cuts on laterals that the tail gauge is not on
+    (0.001, 0.15, 0.08, 2.3, 1.2),  # a leak that it feels
+    (0.002, -0.18, 0.1, 1.9, 0.4),  # a clog
+)
+ZONE_ODDITY = 0.0002  # anything else: a burst, a repair, a wrong gauge
+MAIN_LEAK, MAIN_LEAK_SIZE = 0.001, (0.2, 0.25)  # its chance; mean and spread, of one zone's flow
+COMMON, COMMON_SIZE = 0.0001, (-0.3, 0.3)  # a failing supply or meter, likewise
+FLUKE, FLUKE_SPREAD = 0.01, 0.3  # a mix that means nothing: a valve by hand, a tank being filled
+JUMP_WORTH_TRYING = 3.0  # squared standard deviations
+MOST_BELIEFS, LEAST_BELIEF = 12, 1e-5  # filters kept, and the least weight beside the best
+SAME_BELIEF, DISSENT = 0.035, 0.03  # filters within this share of a flow agree; this much weight may disagree
+LEAST_SUSPECT_CHANGE, LEAST_MAIN_LEAK = 0.05, 0.04  # of one zone's flow
+SUSPECTS_AFTER_S = 4 * 3600.0  # of running, in which other zones' turns may settle it
+MIXES_TO_CLEAR = 12  # before filters that started afresh may end an alert
+
+# Stations: filter and pump
+FILTER_LASTS_S = 1200.0  # far longer than a backwash
+FILTER_LEAST_FLOW = 0.3  # of the usual; under it the loss is lost in the gauges' error
+FILTER_LEARNS_S = (2 * 86400.0, 3 * 3600.0)  # days, and running time, to see it load and be washed
+FILTER_RISES = ((1.0, 0.6), (2.1, 0.25))  # m and share over its usual peak; 3 psi is when a screen wants cleaning
+FILTER_SEVERE_M = 7.0  # 10 psi: zones begin to starve
+STARVED, STARVED_S = 0.7, 420.0  # of the station's usual pressure for that zone, for longer than a backwash
+REGULATOR_NEEDS_M = 20.0  # in the main, to hold a zone at its pressure
+SERVICE_MEMORY_S = 24 * 3600.0  # of a zone's running
+ZONES_IN_A_ROW = 2  # that want water, before a station with no gauge is blamed

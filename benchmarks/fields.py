@@ -19,7 +19,7 @@ FAULTS = ["leak", "leak", "leak", "clog", "tail_clog", "pinch"]
 NOT_JUDGED = {"uniformity", "low_pressure", "high_pressure"}
 CONDITIONS = {
     "plain": "",
-    "cycling pump": "conditions.pump_cycling = 0.25",
+    "cycling pump": 'conditions.pump_cycling = 0.25\nconditions.pump_cycles_every = "262 s"',
     "pulses": "",
     "backflush": "conditions.backflush = 0.4",
     "other zones": "conditions.other_zones = 0.3",

@@ -43,6 +43,8 @@ class BookState(msgspec.Struct):
 
 def slot_of_alert(alert: Alert) -> str:
     detail = alert.detail or ""
+    if detail == "all_zones" or (alert.zone is None and detail in ("meter_disagrees", "meter_overcounts")):
+        return "supply" if detail == "all_zones" else "sensor.count"
     if alert.kind != "sensor":
         return alert.kind
     if detail == "meter_unconfirmed":
@@ -76,6 +78,8 @@ class AlertBook:
         if not found and design.name not in self._state.cases:
             return
         cases = self._state.cases.setdefault(design.name, {})
+        if design.kind == "zone" and "leak" in found and self._laterals_tell(design.name, found["leak"]):
+            overruled |= {"leak"}
         for slot in (*found, *(slot for slot in cases if slot not in found)):
             finding = found.get(slot)
             case = cases.get(slot) or cases.setdefault(slot, Case(found[slot]))
@@ -89,6 +93,17 @@ class AlertBook:
                 self._tell(design, slot, time, case.finding if case.state is State.OPEN else None)
         if not cases:
             del self._state.cases[design.name]
+
+    def _laterals_tell(self, zone: str, leak: Finding) -> bool:
+        """Whether the leaks of a zone's monitored laterals are most of its own."""
+        cases = (self._state.cases.get(name, {}).get("leak") for name in self._members.get(zone, []))
+        sizes = [case.finding.evidence.get("leak_lph") for case in cases if case]
+        whole = leak.evidence.get("leak_lph")
+        if not sizes or not isinstance(whole, float):
+            return bool(sizes)
+        # With joined tails, half of a lateral's leak comes from the far end and passes no meter of its own.
+        seen = 0.25 if self._site.zone(zone).joined_tails else 0.5
+        return sum(size for size in sizes if isinstance(size, float)) >= seen * whole
 
     def update_zone(self, zone: str, slot: str, time: float, finding: Finding | None) -> None:
         """For what is known only of a zone's laterals together."""

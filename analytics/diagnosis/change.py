@@ -26,6 +26,9 @@ class Scatter(msgspec.Struct, array_like=True, frozen=True):
     loss: float = 0.0
     blind_flow: float = 0.0  # with no gauge to allow for the pressure
     counts: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+    # How flow and loss follow the pressure beyond what the model says: sums of a weighted regression on its logarithm.
+    flow_slope: tuple[float, float] = (0.0, 0.0)
+    loss_slope: tuple[float, float] = (0.0, 0.0)
 
 
 class Nuisance(NamedTuple):
@@ -36,6 +39,8 @@ class Nuisance(NamedTuple):
     daily_loss: float
     daily_blind_flow: float
     freedom: float  # of the Student's t that allows for these being only estimates
+    flow_slope: tuple[float, float]  # for each unit of the pressure's logarithm, and its doubt
+    loss_slope: tuple[float, float]
     lasting_flow: float = 0.0
     lasting_net_flow: float = 0.0
     lasting_loss: float = 0.0
@@ -51,6 +56,7 @@ class Level(NamedTuple):
     flow_variance: float
     loss_variance: float
     days: float
+    time: float
     weather: float | None
     zeros: tuple[float, float]
     rounding: tuple[float, float]
@@ -99,7 +105,17 @@ def nuisance_of(design: Design, scatter: Scatter) -> Nuisance:
         math.sqrt((tol.USUAL_DAYS * each**2 + max(0.0, total)) / (tol.USUAL_DAYS + count))
         for each, total, count in zip(usual, sums, scatter.counts, strict=True)
     )
-    return Nuisance(flow, min(flow, net), loss, blind, min(tol.MOST_FREEDOM, tol.LEAST_FREEDOM + max(scatter.counts)))
+    freedom = min(tol.MOST_FREEDOM, tol.LEAST_FREEDOM + max(scatter.counts))
+    loss_doubt = math.hypot(tol.FRICTION_POWER_DOUBT * design.usual_loss, tol.GAIN_MISMATCH * design.usual_head)
+    loss_doubt *= 1 if design.has_tape else 1 / tol.FRICTION_POWER_DOUBT / 3
+    slopes = _slope(scatter.flow_slope, design.exponent_doubt), _slope(scatter.loss_slope, loss_doubt)
+    return Nuisance(flow, min(flow, net), loss, blind, freedom, *slopes)
+
+
+def _slope(sums: tuple[float, float], doubt: float) -> tuple[float, float]:
+    """Never quite sure, since the line need not be straight beyond the pressures seen."""
+    precision = sums[0] + doubt**-2
+    return sums[1] / precision, max(precision**-0.5, doubt / 4)
 
 
 def shared_instruments(before: Sequence[Observation], now: Observation) -> int:
@@ -133,6 +149,7 @@ def level_of(seen: Sequence[Observation], curve: Curve, design: Design, instrume
         flow_variance / total**2,
         loss_variance / total**2,
         days,
+        sum(each.end for each in usable) / len(usable),
         None if math.isnan(weather) else weather / total,
         (sum(each.zeros[0] for each in usable) / len(usable), sum(each.zeros[1] for each in usable) / len(usable)),
         usable[-1].rounding,
@@ -142,7 +159,9 @@ def level_of(seen: Sequence[Observation], curve: Curve, design: Design, instrume
 def change_between(
     was: Level, now: Level, curve: Curve, design: Design, instruments: int, nuisance: Nuisance
 ) -> Change:
-    own = now.flow - was.flow
+    rise = math.log(now.head / was.head)
+    (flow_slope, flow_slope_doubt), (loss_slope, loss_slope_doubt) = nuisance.flow_slope, nuisance.loss_slope
+    own = now.flow - was.flow - flow_slope * rise
     friction_loss = max(0.0, now.head + design.fall - curve.at(now.head)[1])
     shift, daily, lasting = 0.0, nuisance.daily_flow, nuisance.lasting_flow
     if was.weather is not None and now.weather is not None and instruments != METER:
@@ -156,25 +175,27 @@ def change_between(
     if instruments == METER:
         daily, lasting = nuisance.daily_blind_flow, math.hypot(lasting, nuisance.daily_blind_flow * (lasting > 0))
     days = 1 / was.days + 1 / now.days
-    reach, x = abs(math.log(now.head / was.head)), design.line.x
-    emitters = daily**2 * days + lasting**2 + (design.exponent_doubt * reach) ** 2
+    x = design.line.x
+    apart = min(abs(now.time - was.time) / 86400, tol.RECENT_DAYS)
+    drift = tol.DRIFT_FLOW * apart * (was.weather is None or now.weather is None)
+    emitters = daily**2 * days + lasting**2 + drift**2 + (flow_slope_doubt * rise) ** 2
     head_zero, tail_zero = (
         (tol.ZERO_CHANGE_DOUBT * (now.zeros[n] - was.zeros[n])) ** 2 + now.rounding[n] ** 2 + was.rounding[n] ** 2
         for n in (0, 1)
     )
     by_emitters, by_head = FRICTION_POWER * friction_loss, -x / now.head
-    friction = nuisance.lasting_friction**2 + (tol.FRICTION_POWER_DOUBT * reach) ** 2
-    gauges = nuisance.daily_loss**2 * days + nuisance.lasting_loss**2 + (tol.GAIN_MISMATCH * (now.head - was.head)) ** 2
+    friction = nuisance.lasting_friction**2 + (tol.DRIFT_FRICTION * apart) ** 2
+    gauges = nuisance.daily_loss**2 * days + nuisance.lasting_loss**2 + (loss_slope_doubt * rise) ** 2
     anchor = head_zero if instruments & HEAD else tail_zero * bool(instruments & TAIL)
     flow_variance = emitters + by_head**2 * anchor + was.flow_variance + now.flow_variance
     loss_variance = by_emitters**2 * emitters + head_zero + tail_zero + friction * friction_loss**2 + gauges
-    loss_variance += was.loss_variance + now.loss_variance + (was.loss * reach * tol.OFFSET_SHARE_DOUBT) ** 2
+    loss_variance += was.loss_variance + now.loss_variance + (was.loss * rise * tol.OFFSET_SHARE_DOUBT) ** 2
     has_flow, has_loss = bool(instruments & METER), instruments & (HEAD | TAIL) == HEAD | TAIL
     return Change(
         instruments,
         now.head,
         own - shift if has_flow else 0.0,
-        now.loss - was.loss - by_emitters * shift if has_loss else 0.0,
+        now.loss - was.loss - by_emitters * (shift + flow_slope * rise) - loss_slope * rise if has_loss else 0.0,
         flow_variance if has_flow else 1.0,
         by_emitters * emitters + by_head * head_zero if has_flow and has_loss else 0.0,
         loss_variance if has_loss else 1.0,
@@ -187,24 +208,39 @@ def change_between(
 
 def learn(scatter: Scatter, was: Level, now: Level, change: Change, nuisance: Nuisance, chance: float) -> Scatter:
     """Take in a day's change, by the `chance` that no fault made it. Old days fade, and a wild one is trimmed."""
-    days = 1 / was.days + 1
-    measured = was.flow_variance + now.flow_variance
-    loss = now.loss - was.loss - FRICTION_POWER * change.friction_loss * (change.own_flow if change.has_flow else 0.0)
+    days, rise = 1 / was.days + 1, math.log(now.head / was.head)
+    (flow_slope, flow_slope_doubt), (loss_slope, loss_slope_doubt) = nuisance.flow_slope, nuisance.loss_slope
+    flow_known = was.flow_variance + now.flow_variance + (flow_slope_doubt * rise) ** 2
+    loss_known = was.loss_variance + now.loss_variance + (loss_slope_doubt * rise) ** 2
+    flow = change.own_flow if change.has_flow else None
+    loss = now.loss - was.loss - FRICTION_POWER * change.friction_loss * (now.flow - was.flow) - loss_slope * rise
     shared = None if was.weather is None or now.weather is None else now.weather - was.weather
     is_blind = change.instruments == METER
     lessons = (
-        (change.own_flow if change.has_flow and not is_blind else None, measured, nuisance.daily_flow),
-        (change.own_flow - shared if shared is not None and change.has_flow else None, measured, nuisance.daily_flow),
-        (loss if change.has_loss else None, was.loss_variance + now.loss_variance, nuisance.daily_loss),
-        (change.own_flow if is_blind else None, measured, nuisance.daily_blind_flow),
+        (None if is_blind else flow, flow_known, nuisance.daily_flow),
+        (None if shared is None or flow is None else flow - shared, flow_known, nuisance.daily_flow),
+        (loss if change.has_loss else None, loss_known, nuisance.daily_loss),
+        (flow if is_blind else None, flow_known, nuisance.daily_blind_flow),
     )
+    fade = 1 - 1 / tol.SCATTER_DAYS
     sums, counts = [scatter.flow, scatter.net_flow, scatter.loss, scatter.blind_flow], list(scatter.counts)
+    slopes = {0: (scatter.flow_slope, flow_slope), 2: (scatter.loss_slope, loss_slope)}
     for index, (step, known, sigma) in enumerate(lessons):
-        if step is not None:
-            # A day on which the instruments' own error was the larger says little of the line's scatter.
-            weight = chance * (sigma**2 * days / (sigma**2 * days + known)) ** 2
-            square = min(step**2, tol.WILD_DAY_SIGMAS**2 * (sigma**2 * days + known))
-            fade = 1 - 1 / tol.SCATTER_DAYS
-            sums[index] = fade * sums[index] + weight * (square - known) / days
-            counts[index] = fade * counts[index] + weight
-    return Scatter(sums[0], sums[1], sums[2], sums[3], (counts[0], counts[1], counts[2], counts[3]))
+        if step is None:
+            continue
+        # A day on which the instruments' own error was the larger says little of the line's scatter.
+        variance = sigma**2 * days + known
+        weight = chance * (sigma**2 * days / variance) ** 2
+        sums[index] = fade * sums[index] + weight * (min(step**2, tol.WILD_DAY_SIGMAS**2 * variance) - known) / days
+        counts[index] = fade * counts[index] + weight
+        if index in slopes:
+            (squares, products), slope = slopes[index]
+            weight = chance / max(variance, step**2 / 2)
+            slopes[index] = (
+                (fade * squares + weight * rise**2, fade * products + weight * rise * (step + slope * rise)),
+                slope,
+            )
+    flow_sum, net_sum, loss_sum, blind_sum = sums
+    return Scatter(
+        flow_sum, net_sum, loss_sum, blind_sum, (counts[0], counts[1], counts[2], counts[3]), slopes[0][0], slopes[2][0]
+    )

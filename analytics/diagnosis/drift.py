@@ -10,7 +10,7 @@ from analytics.design import Design
 from analytics.diagnosis import hypotheses
 from analytics.diagnosis.change import FRICTION_POWER, Change, change_between, level_of, nuisance_of, shared_instruments
 from analytics.diagnosis.observation import HEAD, METER, TAIL, Observation, residual
-from analytics.diagnosis.steps import is_worth_telling, standing_of
+from analytics.diagnosis.steps import is_worth_telling, same_state, standing_of
 from analytics.diagnosis.story import Models, Story
 from analytics.diagnosis.weigh import weigh
 from analytics.methods.flow import allow_for_burial
@@ -31,8 +31,9 @@ def since_baseline(models: Models, story: Story) -> tuple[Change, Change] | None
         lasting_loss=tol.SEASONAL_LOSS_M,
         lasting_friction=tol.SEASONAL_FRICTION,
     )
-    lately = [each for each in story.recent if each.instruments & instruments == instruments][-tol.LEVEL_DAYS :]
-    sound, curve = models.curve(models.sound(story)), models.curve(models.line(story, is_clean=True))
+    line = models.line(story, is_clean=True)
+    lately = same_state(models, line, story.recent[-tol.LEVEL_DAYS :], instruments)
+    sound, curve = models.curve(models.sound(story)), models.curve(line)
     was = level_of(story.baseline, sound, design, instruments, daily.daily_flow)
     now = level_of(lately, curve, design, instruments, daily.daily_flow)
     return (
@@ -118,6 +119,8 @@ def hold_to_design(models: Models, story: Story, shared_excess: float, suspected
         is_slip = is_slip and outcome.no_change < tol.NO_CHANGE_CHANCE and is_worth_telling(models, best, change, False)
         if is_excess and not is_slip:
             outcome = outcome._replace(ranked=[each for each in outcome.ranked if each.key == "leak"])
+            # Readings that fit no leak are not to be trusted to a few percent.
+            is_excess = outcome.ranked[0].misfit < tol.UNEXPLAINED or change.flow > tol.SERIOUS_LEAK
         if is_excess or is_slip:
             fault = standing_of(outcome, (), story.recent, change)
             return story.but(standing=(msgspec.structs.replace(fault, lost_l=was.lost_l if was else 0.0),))

@@ -15,7 +15,7 @@ from analytics.diagnosis.observation import HEAD, METER, TAIL, Observation
 from analytics.diagnosis.story import Models, Story
 from analytics.diagnosis.supply import Supply
 from analytics.diagnosis.symptoms import Symptoms
-from analytics.results import Alert, Baseline
+from analytics.results import Baseline
 from analytics.series.intervals import Interval, Trust
 from analytics.series.steps import Note
 
@@ -49,17 +49,22 @@ class Explainer:
         """Where an instrument shows its own fault, that is the better word on it."""
         return self.state.inherited | self.state.hydraulic | self.state.plain
 
-    def explain(self, interval: Interval, fitted: list[Fitted], unconfirmed_l: float, notes: list[Note]) -> Findings:
+    def explain(
+        self, interval: Interval, fitted: list[Fitted] | None, unconfirmed_l: float, notes: list[Note]
+    ) -> Findings:
+        """With None, the observations come later, by way of a station's meter."""
         self._watch(interval, unconfirmed_l, notes)
-        for each in fitted:
-            self._judge(each, notes)
         state = self.state
+        if self._design.kind == "station":
+            return self.findings
+        for each in fitted or ():
+            self.judge(each, notes)
         if interval.windows and not self._distorts_supply():
             for window in interval.windows:
                 state.supply.watch(self._design, window, state.plain)
         if finished := interval.finished:
             state.supply.end_irrigation(state.plain)
-            if finished.had_water and (state.judged_at or 0.0) < finished.start:
+            if fitted is not None and finished.had_water and (state.judged_at or 0.0) < finished.start:
                 state.obstacle = state.obstacle or "too_short"
         return self.findings
 
@@ -102,7 +107,7 @@ class Explainer:
     def _suspected(self) -> set[str]:
         return {each.fault or each.kind for each in (self.state.inherited | self.state.hydraulic).values()}
 
-    def _judge(self, fitted: Fitted, notes: list[Note]) -> None:
+    def judge(self, fitted: Fitted, notes: list[Note]) -> None:
         state, models = self.state, self.models
         if fitted.seen.instruments in (0, HEAD, TAIL) or judge.is_starved(models, fitted.seen):
             state.obstacle = "starved" if fitted.seen.instruments not in (0, HEAD, TAIL) else "too_few_instruments"
@@ -116,7 +121,7 @@ class Explainer:
             return
         story = self._with_water_lost(story, fitted)
         state.hydraulic = findings.findings_of(models, story, suspected)
-        state.judged_at, state.obstacle = seen.end, None
+        self.mark_judged(seen.end)
         if state.inherited:
             had = sound.instruments if (sound := models.typical(story)) else 0
             is_conclusive = is_kept and fitted.ends_irrigation and seen.instruments & had == had
@@ -127,6 +132,12 @@ class Explainer:
             }
         if is_kept:
             state.story = story
+
+    def mark_judged(self, time: float) -> None:
+        self.state.judged_at, self.state.obstacle = time, None
+
+    def mark_unjudged(self, reason: str) -> None:
+        self.state.obstacle = reason
 
     def _with_water_lost(self, story: Story, fitted: Fitted) -> Story:
         leaks = [each for each in story.standing if each.fault == "leak"]
@@ -173,18 +184,10 @@ class Explainer:
             level, count = math.log(max(seen.head, 0.1)), self._design.site.analysis.baseline_irrigations
             state.supply = Supply(count, level, level**2)
 
-    def inherit(self, slot: str, alert: Alert) -> None:
-        """Take over an open alert that another engine raised."""
-        position = (
-            (alert.position_m, *alert.position_range_m)
-            if alert.position_m is not None and alert.position_range_m
-            else None
-        )
-        evidence = {key: value for key, value in alert.evidence.items() if key != "laterals"}
-        finding = Finding(alert.kind, alert.detail, alert.severity, evidence, position, alert.suspects)
-        detail = alert.detail or ""
-        is_hydraulic = alert.kind in _HYDRAULIC or (alert.kind == "sensor" and slot != "unconfirmed")
-        (self.state.inherited if is_hydraulic and detail != "setup_before_valve" else self.state.plain)[slot] = finding
+    def inherit(self, slot: str, finding: Finding) -> None:
+        is_hydraulic = finding.kind in _HYDRAULIC or (finding.kind == "sensor" and slot != "unconfirmed")
+        is_judged = is_hydraulic and finding.detail != "setup_before_valve" and self._design.kind != "station"
+        (self.state.inherited if is_judged else self.state.plain)[slot] = finding
 
     def note_upkeep(self, kind: str) -> None:
         state = self.state

@@ -14,7 +14,7 @@ from analytics.diagnosis.hydraulics import Line, solve
 from analytics.diagnosis.observation import HEAD, METER, TAIL, Observation
 from analytics.diagnosis.story import Models, Standing, Story
 from analytics.methods.flow import pipe_flow
-from analytics.results import AlertKind, Evidence
+from analytics.results import Alert, AlertKind, Evidence
 from dripcore.site.services import Severity
 
 
@@ -44,13 +44,22 @@ def suspect(found: Findings, slot: str, finding: Finding, holds: bool, time: flo
             found[slot] = msgspec.structs.replace(standing, due_at=0.0)
 
 
+def of_alert(alert: Alert) -> Finding:
+    best, span = alert.position_m, alert.position_range_m
+    evidence = {key: value for key, value in alert.evidence.items() if key != "laterals"}
+    position = None if best is None or span is None else (best, *span)
+    return Finding(alert.kind, alert.detail, alert.severity, evidence, position, alert.suspects)
+
+
 def slot_of(fault: Fault) -> str:
     return f"sensor.{fault.blames[0]}" if fault.blames else fault.kind
 
 
 def blamed(findings: Findings) -> set[str]:
     """The instruments that are known to be wrong."""
-    roles = {slot.removeprefix("sensor.") for slot in findings if slot.startswith("sensor.")}
+    roles = {
+        slot.removeprefix("sensor.") for slot, each in findings.items() if each.kind == "sensor" and not each.due_at
+    }
     return roles.union(*(FAULTS[each.fault].blames for each in findings.values() if each.fault))
 
 

@@ -148,6 +148,12 @@ def _unsteadiness(window: Window) -> float:
 
 
 def _observe(state: FitState, sums: Window, windows: int) -> Observation:
+    edges = (tol.EDGE_SHARE / windows) ** 2
+    flow_error = math.sqrt(sums.flow_error**2 + state.flutter.flow / windows + edges * _unsteadiness(sums) / 4)
+    return observe(sums, flow_error, math.sqrt(state.flutter.loss / windows + edges * sums.head.variance))
+
+
+def observe(sums: Window, flow_error: float, loss_error: float) -> Observation:
     head, tail = sums.head, sums.tail
     return Observation(
         sums.start,
@@ -155,9 +161,9 @@ def _observe(state: FitState, sums: Window, windows: int) -> Observation:
         head.mean,
         tail.mean,
         sums.flow,
-        max(sums.metered_s or head.seconds or tail.seconds, 1.0),
-        math.sqrt(sums.flow_error**2 + state.flutter.flow / windows),
-        math.sqrt(state.flutter.loss / windows),
+        max(sums.metered_s or head.seconds or tail.seconds or sums.end - sums.start, 1.0),
+        flow_error,
+        loss_error,
         _unsteadiness(sums),
         (head.zero, tail.zero),
         (head.zero_doubt, tail.zero_doubt),

@@ -48,6 +48,8 @@ class Trials:
 class Effect(Protocol):
     def apply(self, trials: Trials, rows: slice, size: Floats, place: Floats) -> None: ...
 
+    def __hash__(self) -> int: ...
+
 
 class Damage(NamedTuple):
     effect: Effect

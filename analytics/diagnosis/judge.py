@@ -116,6 +116,8 @@ def refit(models: Models, story: Story, suspected: Collection[str]) -> Story:
     """The design has been corrected: the same evidence, weighed again."""
     if not story.recent:
         return story
+    # What was learned of the slopes was relative to the old design.
+    story = story.but(scatter=msgspec.structs.replace(story.scatter, flow_slope=(0.0, 0.0), loss_slope=(0.0, 0.0)))
     if story.standing and story.standing[0].before:
         return steps.sharpen(models, story)
     if story.learned_at is None:

@@ -35,7 +35,7 @@ def compare(
     models: Models, story: Story, line: Line, before: Observations, after: Observations, instruments: int
 ) -> Compared:
     design, curve = models.design, models.curve(line)
-    nuisance = nuisance_of(design, story.scatter)
+    nuisance, before = nuisance_of(design, story.scatter), same_state(models, line, before, instruments)
     was, now = (level_of(seen, curve, design, instruments, nuisance.daily_flow) for seen in (before, after))
     return Compared(before, after, was, now, change_between(was, now, curve, design, instruments, nuisance))
 
@@ -49,7 +49,6 @@ def look_for_step(models: Models, story: Story, fitted: Fitted, suspected: Colle
         return Stepped(unchanged)
     line = models.line(story)
     series = tuple(each for each in story.recent if each.instruments & instruments == instruments)
-    series = _same_state(models, line, series, instruments)
     found = today = compare(models, story, line, series, (seen,), instruments)
     is_suggestive = fitted.is_final and today.change.surprise > 1
     for at in range(len(series) - 1, max(0, len(series) - tol.STEP_DAYS), -1) if is_suggestive else ():
@@ -65,7 +64,9 @@ def look_for_step(models: Models, story: Story, fitted: Fitted, suspected: Colle
         outcome = weigh(models.design, line, found.change, priors, models.friction_doubt)
         if _is_settled(models, outcome, found.change, fitted, suspected):
             return Stepped(_after_step(models, story, found, outcome), outcome.ranked[0].key)
-        no_change = outcome.no_change
+        no_change = outcome.no_change ** (
+            4 if found.change.flow > 0 else 1
+        )  # a small leak must not be learned as scatter
     if fitted.is_final and not story.standing and abs(seen.end - series[-1].start) >= tol.SAME_DAY_S:
         scatter = learn(
             story.scatter, today.was, today.now, today.change, nuisance_of(models.design, story.scatter), no_change
@@ -74,9 +75,10 @@ def look_for_step(models: Models, story: Story, fitted: Fitted, suspected: Colle
     return Stepped(unchanged)
 
 
-def _same_state(models: Models, line: Line, series: Observations, instruments: int) -> Observations:
+def same_state(models: Models, line: Line, series: Observations, instruments: int) -> Observations:
     """Leave out the days before the line drifted to where it is."""
     design, curve = models.design, models.curve(line)
+    series = tuple(each for each in series if each.instruments & instruments == instruments)
     flows = [residual(each, curve, design.line.x, instruments, design.usual_head).flow for each in series]
     for index in range(len(series) - 2, -1, -1):
         errors = 3 * math.hypot(series[index].flow_error, series[-1].flow_error)
@@ -121,9 +123,7 @@ def standing_of(outcome: Outcome, before: Observations, after: Observations, cha
     best = outcome.ranked[0]
     # A rival that fits as well is named even if it is rarer.
     rivals = (each for each in outcome.ranked if _meaning(each) != _meaning(best) and not each.key.startswith(RESIZED))
-    rival = next(
-        (r for r in rivals if r.chance >= tol.TIE * best.chance / (30 if r.misfit < best.misfit + 2 else 1)), None
-    )
+    rival = next((r for r in rivals if r.chance >= tol.TIE * best.chance or r.misfit < min(best.misfit + 1, 4)), None)
     is_placed = best.fault.has_position and change.instruments == ALL and best.misfit < tol.UNEXPLAINED
     return Standing(
         best.fault.name,

@@ -109,7 +109,12 @@ def _calibrate(design: Design, seen: Observation | None) -> tuple[Line, float]:
         return line, spread
     doubt = spread
     survey = tol.OFFSET_M if design.kind == "lateral" else tol.ZONE_OFFSET_M
-    offset_doubt = math.hypot(survey, *seen.zero_doubts, *seen.rounding, seen.loss_error)
+    is_cheap = max(map(abs, seen.zeros)) > tol.CHEAP_ZERO_M
+    pairs = zip(seen.zeros, seen.zero_doubts, strict=True)
+    doubts = [
+        tol.UNKNOWN_ZERO_M if is_cheap and abs(zero) < tol.CHEAP_ZERO_M / 3 < 2 * each else each for zero, each in pairs
+    ]
+    offset_doubt = math.hypot(survey, *doubts, *seen.rounding, seen.loss_error)
     head = max(0.05, seen.head or (design.curve.head_for(seen.tail) if seen.tail else design.usual_head))
     for _ in range(3):
         solved = solve(line, line.trials(1), head)

@@ -15,6 +15,7 @@ from analytics.diagnosis.neighbours import Board
 from analytics.diagnosis.observation import Observation
 from analytics.engine import format1
 from analytics.engine.clean.columns import Habits, Tick, ticks_of
+from analytics.engine.farm import Farm, FarmState
 from analytics.engine.gather import FAILED, STAMP, Gatherer, take_batch
 from analytics.engine.segment.gauges import Gauge
 from analytics.engine.snapshot import VERSION, EngineState, decode, version_of
@@ -45,6 +46,7 @@ class Engine:
         self._subjects: dict[str, Subject] = {}
         self._gatherers: dict[str, Gatherer] = {}
         self._uses: dict[tuple[str, str], list[tuple[str, int]]] = {}
+        self._ranks = {name: rank for rank, name in enumerate(designs)}
         self._due: dict[str, Gatherer] = {}
         self._has_columns, self._fed = False, 0
         for name, design in designs.items():
@@ -57,6 +59,11 @@ class Engine:
             for role, point in design.spec.instruments.items():
                 device, _, point_name = point.rpartition(".")
                 self._uses.setdefault((device, point_name), []).append((name, design.spec.ROLES.index(role) + 1))
+        for name in site.stations:
+            fed = {zone: self._subjects[zone] for zone in site.zones_of(name)}
+            farm = Farm(state.farms.setdefault(name, FarmState()), self._subjects[name], fed)
+            for subject in self._subjects.values():
+                subject.farm = farm if subject.design.names["station"] == name else subject.farm
         if snapshot and is_format_1:
             self._upgrade(decode(snapshot, format1.State))
         self._follow_edits()
@@ -83,7 +90,7 @@ class Engine:
             if state.design != design.fingerprint:
                 state.design = design.fingerprint
                 subject.explainer.refit()
-                self._book.update(design, state.latest.time or 0.0, subject.explainer.findings)
+                subject.alert(state.latest.time or 0.0)
         self._book.close_orphans(max((each.latest.time or 0.0 for each in self._state.subjects.values()), default=0.0))
 
     def feed(self, samples: Iterable[AnySample]) -> None:
@@ -147,8 +154,8 @@ class Engine:
         self._has_columns = False
         if not self._due:
             return
-        subjects = [self._subjects[name] for name in self._due]
-        batch = take_batch(list(self._due.values()))
+        names = sorted(self._due, key=self._ranks.__getitem__)  # for ticks that closed at the same moment
+        subjects, batch = [self._subjects[name] for name in names], take_batch([self._due[name] for name in names])
         self._due.clear()
         habits = Habits(
             [each.state.clean.carry for each in subjects],
@@ -170,7 +177,8 @@ class Engine:
     def finish(self, laterals: Iterable[str] | None = None) -> None:
         """The record has ended: close what is still running, on these subjects or on all."""
         self._work()
-        names = list(self._subjects if laterals is None else laterals)
+        # Stations come last, so that they can share out all that their zones report.
+        names = sorted(self._subjects if laterals is None else laterals, key=self.site.stations.__contains__)
         for order, name in enumerate(names):
             if self._gatherers[name].close(order):
                 self._due[name] = self._gatherers[name]
@@ -210,7 +218,7 @@ class Engine:
             if alert.subject:
                 for name in self._book.adopt(alert, slot := slot_of_alert(alert)):
                     if name in self._subjects:
-                        self._subjects[name].explainer.inherit(slot, alert)
+                        self._subjects[name].inherit(slot, alert)
 
     def relearn(self, lateral: str, time: float) -> None:
         self._start_afresh(self._ready(lateral), time, "A user asked for it")
@@ -236,7 +244,7 @@ class Engine:
         elif kind == "new_meter" or time > (state.latest.time or 0.0) - tol.UPKEEP_MATTERS_S:
             fit.restart(state.fit)
             subject.explainer.note_upkeep(kind)
-            self._book.update(subject.design, max(time, state.latest.time or 0.0), subject.explainer.findings)
+            subject.alert(max(time, state.latest.time or 0.0))
 
     def _ready(self, name: str) -> Subject:
         self._work()
@@ -248,6 +256,8 @@ class Engine:
         fit.restart(subject.state.fit)
         subject.explainer.relearn(time, reason, notes)
         subject.put_notes(notes)
+        if subject.farm:
+            subject.farm.forget(subject)
 
 
 def _adopt_status(subject: Subject, status: Status) -> None:

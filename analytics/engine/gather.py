@@ -66,8 +66,10 @@ class Gatherer:
             return False
         if late_s <= tol.DISORDER_S:
             return False
+        if late_s <= tol.LATEST_REPORT_S and held == [METER]:
+            state.rows.append((latest[0], *row[1:]))  # a later total supersedes it, but not an interval's volume
         state.too_early += 1
-        if state.too_early == 1:
+        if state.too_early == (1 if late_s > tol.LATEST_REPORT_S else 3):
             self._left_out(self.name, latest[0])
         if state.too_early < tol.CLOCK_WENT_BACK_SAMPLES:
             return False

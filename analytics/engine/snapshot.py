@@ -1,12 +1,14 @@
 """All of the engine's state, as bytes that a restart carries on from."""
 
 from collections.abc import Collection, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
 from analytics.diagnosis.alerts import BookState
 from analytics.diagnosis.neighbours import Board
+from analytics.engine.farm import FarmState
+from analytics.engine.share.spells import Spell
 from analytics.engine.subject import SubjectState
 from analytics.engine.uniformity import Deliveries
 from dripcore.errors import StorageError
@@ -16,12 +18,17 @@ _Value = TypeVar("_Value")
 _State = TypeVar("_State")
 
 
+class LaterFormatError(StorageError):
+    """The state is sound, but a later release wrote it."""
+
+
 class _Versioned(msgspec.Struct):
     version: int
 
 
 class EngineState(_Versioned):
     subjects: dict[str, SubjectState] = {}
+    farms: dict[str, FarmState] = {}
     boards: dict[str, Board] = {}
     deliveries: dict[str, Deliveries] = {}
     alerts: BookState = msgspec.field(default_factory=BookState)
@@ -37,7 +44,7 @@ def decode(snapshot: bytes, kind: type[_State]) -> _State:
 def version_of(snapshot: bytes) -> int:
     version = decode(snapshot, _Versioned).version
     if version > VERSION:
-        raise StorageError(f"the engine's state is of format {version}, from a later Dripwatch; upgrade this one")
+        raise LaterFormatError(f"the engine's state is of format {version}, from a later Dripwatch; upgrade this one")
     return version
 
 
@@ -65,6 +72,15 @@ def renamed(
         _rekeyed(book.open, names),
         _rekeyed(book.shared, names),
     )
+    state.farms = _rekeyed(state.farms, names)
+    for farm in state.farms.values():
+        roster, members = farm.share.roster, farm.attribution.members
+        tables: list[dict[str, Any]] = [farm.accounts, members, farm.pump.services, farm.pump.wanting]
+        for table in (*tables, roster.present, roster.heard, roster.last_head):
+            moved = _rekeyed(table, names)
+            table.clear()
+            table.update(moved)
+        farm.share.spell = Spell()
     for board in state.boards.values():
         board.posts = _rekeyed(board.posts, names)
     for zone in state.deliveries.values():
@@ -75,7 +91,8 @@ def renamed(
         subject.instruments = {
             role: f"{devices.get(device, device)}.{point}" for role, (device, _, point) in parts.items()
         }
-    for result in (*results, *(each.latest.measurement for each in state.subjects.values())):
+    held = [account.finished for farm in state.farms.values() for account in farm.accounts.values()]
+    for result in (*results, *held, *(each.latest.measurement for each in state.subjects.values())):
         for key in ("lateral", "zone", "station") if result else ():
             setattr(result, key, names.get(getattr(result, key), getattr(result, key)))
     return msgspec.msgpack.encode(state)
@@ -92,6 +109,7 @@ def spliced(snapshot: bytes, other: bytes, subjects: Collection[str]) -> bytes:
                 table[name] = taken[name]
 
     splice(state.subjects, source.subjects)
+    splice(state.farms, source.farms)
     splice(state.boards, source.boards)
     splice(state.deliveries, source.deliveries)
     splice(state.alerts.cases, source.alerts.cases)

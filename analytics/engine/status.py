@@ -17,13 +17,15 @@ def _judgement(subject: Subject, alerts: list[AlertKind]) -> tuple[Judgement, st
         return "silent", "no_readings"
     if any(kind != "offline" for kind in alerts):
         return "faulty", None
-    if explained.obstacle:
-        return "unjudged", explained.obstacle
+    farm = subject.farm if subject.design.kind == "station" else None
+    if obstacle := farm.obstacle() if farm else explained.obstacle:
+        return "unjudged", obstacle
     if alerts:
         return "unjudged", "instrument_offline"
     if explained.judged_at is None:
         return "learning", "no_irrigation"
-    return ("learning", "no_baseline") if explained.story.learned_at is None else ("sound", None)
+    is_learned = farm.is_learned() if farm else explained.story.learned_at is not None
+    return ("sound", None) if is_learned else ("learning", "no_baseline")
 
 
 def status_of(subject: Subject, alerts: list[AlertKind]) -> LateralStatus | ZoneStatus | StationStatus:
@@ -52,7 +54,7 @@ def status_of(subject: Subject, alerts: list[AlertKind]) -> LateralStatus | Zone
         "explanation": reason and f"{explain(reason)} {latest.failure or ''}".strip(),
     }
     if design.kind == "station":
-        return StationStatus(**common, station=design.name, before_filter_m=first, after_filter_m=second)
+        return _of_station(subject, common, first, second)
     baseline = subject.explainer.baseline()
     common |= {
         "zone": design.names["zone"],
@@ -75,4 +77,22 @@ def status_of(subject: Subject, alerts: list[AlertKind]) -> LateralStatus | Zone
         volume_source=water.source,
         day_depth_mm=area and water.day_volume / area,
         season_depth_mm=area and water.season_volume / area,
+    )
+
+
+def _of_station(subject: Subject, common: dict[str, Any], before: float | None, after: float | None) -> StationStatus:
+    farm, water, flow = subject.farm, subject.state.measure.water, common["flow_lph"]
+    assert farm is not None
+    is_metered, latest = common["day_volume_l"] is not None, common["measurement"] if flow else None
+    is_across = latest is not None and latest.head_m is not None and latest.tail_m is not None
+    return StationStatus(
+        **common,
+        station=subject.design.name,
+        before_filter_m=before,
+        after_filter_m=after,
+        filter_loss_m=latest.head_m - latest.tail_m if latest and is_across else None,
+        clean_filter_loss_m=farm.state.filter.clean_loss(flow) if is_across else None,
+        running_zones=farm.running_zones(),
+        day_unexplained_l=water.day_unexplained if is_metered else None,
+        season_unexplained_l=water.season_unexplained if is_metered else None,
     )

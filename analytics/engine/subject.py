@@ -1,5 +1,7 @@
 """One lateral, zone or station, and its one way through the stages."""
 
+from typing import TYPE_CHECKING
+
 import msgspec
 
 from analytics import tolerances as tol
@@ -7,7 +9,7 @@ from analytics.design import Design
 from analytics.diagnosis import findings
 from analytics.diagnosis.alerts import AlertBook
 from analytics.diagnosis.explain import Explainer, ExplainState
-from analytics.diagnosis.fit import FitState, fit
+from analytics.diagnosis.fit import FitState, Fitted, fit
 from analytics.diagnosis.neighbours import Board
 from analytics.engine.clean import CleanState, clean, settle
 from analytics.engine.clean.columns import Tick
@@ -16,9 +18,12 @@ from analytics.engine.measure import Measured, MeasureState, measure
 from analytics.engine.segment import close, segment
 from analytics.engine.segment.state import SegmentState
 from analytics.engine.uniformity import Delivery, Uniformity
-from analytics.results import Event, Irrigation, Measurement, Output, Phase
+from analytics.results import Alert, Event, Irrigation, Measurement, Output, Phase, VolumeSource, WaterUse
 from analytics.series.intervals import Interval
 from analytics.series.steps import Note
+
+if TYPE_CHECKING:
+    from analytics.engine.farm import Farm
 
 
 class Latest(msgspec.Struct):
@@ -58,6 +63,7 @@ class Subject:
     ) -> None:
         self.design, self.state, self._book, self._zones, self._outputs = design, state, book, zones, outputs
         self.explainer = Explainer(state.explain, design, board)
+        self.farm: Farm | None = None  # its station's
 
     def advance(self, tick: Tick | None) -> None:
         """None is the end of the record."""
@@ -65,10 +71,56 @@ class Subject:
         step = clean(state.clean, design, tick) if tick else settle(state.clean, design, state.latest.time or 0.0)
         interval = segment(state.segment, design, step) if tick else close(state.segment, step)
         measured = measure(state.measure, design, interval)
-        fitted = fit(state.fit, design, interval)
+        is_shared = self.farm is not None and self.farm.is_metering(self, interval)
+        fitted = None if is_shared or design.kind == "station" else fit(state.fit, design, interval)
         found = self.explainer.explain(interval, fitted, measured.unconfirmed_l, step.notes)
-        self._book.update(design, step.end, found)
-        self._report(interval, measured, found)
+        if self.farm:
+            found |= self.farm.hear(self, interval, found)
+        self._report(interval, measured, found, is_shared)
+        self.alert(step.end, found)
+
+    def alert(self, time: float, found: findings.Findings | None = None) -> None:
+        if found is None:
+            found = self.explainer.findings | (self.farm.found_of(self) if self.farm else {})
+        overruled = self.farm.overruled(self, found) if self.farm and found else frozenset()
+        self._book.update(self.design, time, found, overruled)
+
+    def inherit(self, slot: str, alert: Alert) -> None:
+        """Take over an open alert that another engine raised."""
+        is_farms = self.design.kind == "station" and slot not in (
+            "offline",
+            "unconfirmed",
+            "sensor.head",
+            "sensor.tail",
+        )
+        if self.farm and is_farms:
+            self.farm.state.found[slot] = findings.of_alert(alert)
+        else:
+            self.explainer.inherit(slot, findings.of_alert(alert))
+
+    def book(self, time: float, litres: float, source: VolumeSource | None, unexplained: float = 0.0) -> None:
+        """Water that a station's meter counted."""
+        uses: list[WaterUse] = []
+        self.state.measure.water.book(self.design, time, litres, source or "meter", uses, unexplained)
+        self._outputs += uses
+
+    def judge(self, fitted: Fitted) -> None:
+        """An observation whose flow is this zone's part of its station's."""
+        notes: list[Note] = []
+        self.explainer.judge(fitted, notes)
+        self.put_notes(notes)
+        self.alert(max(fitted.seen.end, self.state.latest.time or 0.0))
+
+    def put_shared(self, irrigation: Irrigation, measured_flow: float | None) -> None:
+        self._assess(irrigation, measured_flow)
+        self._complete(irrigation, self.explainer.findings)
+        uses: list[WaterUse] = []
+        self.state.measure.water.tell(self.design, irrigation.end, uses)
+        self._outputs += [*uses, irrigation]
+
+    def _assess(self, result: Measurement | Irrigation, measured_flow: float | None) -> None:
+        """The reduction rate needs a measured flow, and an apportioned one is not."""
+        _, result.reduction_pct, result.verdict = self.design.assess(result.head_m, result.tail_m, measured_flow)
 
     def put_notes(self, notes: list[Note]) -> None:
         self._outputs += (Event(**self.design.names, time=n.time, kind=n.kind, message=n.message) for n in notes)
@@ -79,7 +131,7 @@ class Subject:
             latest.left_out_at = time
             self.put_notes([Note(time, "out_of_order", "Readings from before the latest one were left out.")])
 
-    def _report(self, interval: Interval, measured: Measured, found: findings.Findings) -> None:
+    def _report(self, interval: Interval, measured: Measured, found: findings.Findings, is_shared: bool) -> None:
         latest, step = self.state.latest, interval.step
         latest.time, latest.phase = step.end, interval.phase
         if step.rows:
@@ -88,12 +140,18 @@ class Subject:
             self.put_notes(step.notes)
         self._outputs += measured.uses
         for measurement in measured.measurements:
+            if self.farm and is_shared:
+                measurement.flow_lph, is_alone = self.farm.flow_of(self.design.name)
+                self._assess(measurement, measurement.flow_lph if is_alone else None)
             self._complete(measurement, found)
             latest.measurement = measurement
             self._outputs.append(measurement)
         if irrigation := measured.irrigation:
-            self._complete(irrigation, found)
-            self._outputs.append(irrigation)
+            if self.farm and is_shared:
+                self.farm.hold(irrigation)
+            else:
+                self._complete(irrigation, found)
+                self._outputs.append(irrigation)
             latest.failure = None
         if self.design.kind == "lateral":
             if interval.finished:

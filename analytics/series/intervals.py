@@ -52,6 +52,7 @@ class Window(msgspec.Struct, array_like=True):
     sigma: float = 0.0  # L, at each end of an unbroken count
     counts: int = 0  # unbroken counts that begin in it
     edges: list[Edge] = []  # led by the one that it is counted from
+    paired: tuple[float, float, bool] | None = None  # head and tail when a seldom one reported, and if that is the tail
 
     def add(self, other: "Window") -> None:
         self.end = other.end
@@ -62,6 +63,7 @@ class Window(msgspec.Struct, array_like=True):
         self.metered_s += other.metered_s
         self.sigma = max(self.sigma, other.sigma)
         self.counts += other.counts
+        self.paired = other.paired or self.paired
 
     @property
     def flow(self) -> float | None:
@@ -99,6 +101,7 @@ class Interval(msgspec.Struct, gc=False):
     is_pressurised: bool
     trust: tuple[Trust, Trust]
     has_begun: bool = False
+    sums: tuple[Sums, Sums] | None = None  # of this step alone, if the pipe was full
     windows: list[Window] = []
     finished: Finished | None = None  # before whatever else the interval holds, if it has begun another
     high_at_rest: str | None = None  # for a long while; "head": it has come to be so; "always": it has never read low

@@ -15,6 +15,7 @@ class Level(msgspec.Struct, gc=False):
     strays: int
     resolution: float = 0.0
     flat_count: int = 0  # readings since it last changed
+    pace_s: float = 0.0  # between its readings, if it reports for itself and seldom
     is_oddly_flat: bool = False  # by its own habit
 
 

@@ -45,7 +45,7 @@ def _shown(key: str, value: object, us_units: bool, is_main: bool) -> str:
 
 def word(alert: Alert, language: str = "en", us_units: bool = False) -> tuple[str, str]:
     """The message and the advice. A sentence whose figure is unknown is left out."""
-    figures: dict[str, object] = {**alert.evidence, "name": alert.subject}
+    figures: dict[str, object] = {**alert.evidence, "name": alert.subject, "suspects": alert.suspects}
     if alert.position_range_m:
         figures |= dict(zip(("low_m", "high_m"), alert.position_range_m, strict=True), position_m=alert.position_m)
     known = {

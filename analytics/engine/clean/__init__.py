@@ -79,6 +79,12 @@ def clean(state: CleanState, design: Design, tick: Tick) -> Step:
         ):
             continue
         state.gauges[index].follow(level)
+        if (
+            (pace := paces[index]).missed
+            and pace.usual_s > 2 * design.tick_s
+            and not (pace.is_polled or pace.is_on_change)
+        ):
+            level.pace_s = pace.usual_s
         setattr(step, "tail" if index else "head", level)
     if meter and tick.meter_times:
         paces[2].hear(len(tick.meter_times), rows, len(meter.edges) < len(tick.meter_times), seconds)
@@ -131,6 +137,8 @@ def _count(state: CleanState, design: Design, tick: Tick, notes: list[Note]) -> 
     readings = zip(tick.meter_times, tick.meter_values, strict=True)
     if design.meter_kind == "total":
         counting.read(readings)
+        if tick.valve and tick.valve.last < tick.valve.mean and tick.end - tick.start > 2 * design.tick_s:
+            counting.settle()  # the row that ends a controller's run has no other to confirm it
     else:
         pace = state.paces[2]
         periods = 1.5 if design.meter_kind == "interval" else tol.HELD_REPORTS

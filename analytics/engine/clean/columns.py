@@ -99,6 +99,10 @@ class _Series:
         self.is_whole = (self.count == layout.sizes) | np.isnan(self.last)
 
 
+def _is_far(one: Floats, other: Floats, distance: Floats) -> Flags:
+    return distance > np.maximum(tol.STRAY_M, tol.STRAY_TIMES * np.minimum(one, other))
+
+
 def _levels(layout: _Layout, series: _Series, kept: Ints, is_gauge: bool) -> list[Level]:
     new, held = series.values, series.held
     jump = np.abs(new - held)
@@ -107,10 +111,9 @@ def _levels(layout: _Layout, series: _Series, kept: Ints, is_gauge: bool) -> lis
     if is_gauge:
         # A stray stands far from both its neighbours, which agree with each other.
         earlier = _shifted(series.before)
-        far = np.maximum(tol.STRAY_M, 0.5 * np.minimum(np.abs(new), np.abs(earlier)))
-        is_stray = np.minimum(jump, np.abs(held - earlier)) > np.maximum(far, 2 * np.abs(new - earlier))
-        is_smooth = jump <= np.maximum(tol.STRAY_M, 0.5 * held)
-        over = np.where(is_stray, (new + earlier) / 2, np.where(is_smooth, (new + held) / 2, over))
+        is_wild, was_wild = _is_far(new, held, jump), _is_far(held, earlier, np.abs(held - earlier))
+        is_stray = is_wild & was_wild & (2 * np.abs(new - earlier) < jump)
+        over = np.where(is_stray, (new + earlier) / 2, np.where(is_wild | np.isnan(jump), over, (new + held) / 2))
     is_known = ~np.isnan(over)
     weights, over = layout.seconds * is_known, np.where(is_known, over, 0.0)
     seconds = np.add.reduceat(weights, layout.starts)[kept] + 1e-300

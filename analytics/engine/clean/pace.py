@@ -11,6 +11,7 @@ class Pace(msgspec.Struct, array_like=True):
     repeats: bool = False  # it has given one value twice running, so it does not report only on change
     usual_s: float = 0.0
     longest_s: float = 0.0
+    jitter: float = 0.0  # how much the time between readings varies, as a share of it
     silent_s: float = 0.0  # time that the record covers; a gap in the whole record is nobody's silence
     silent_rows: int = 0
     failing_s: float | None = None  # since it was asked and gave no value
@@ -23,7 +24,9 @@ class Pace(msgspec.Struct, array_like=True):
 
     @property
     def is_on_change(self) -> bool:
-        return not self.repeats and self.missed > 0
+        return (
+            not self.repeats and self.missed > 0 and (self.jitter > tol.REGULAR_PACE or self.heard < tol.PACE_READINGS)
+        )
 
     def hear(self, count: int, rows: int, repeats: bool, seconds: float) -> None:
         """`seconds` is 0 after a gap in the record."""
@@ -36,6 +39,7 @@ class Pace(msgspec.Struct, array_like=True):
             self.missed += (self.silent_rows + rows - count) if self.heard else 0
             if self.heard and seconds:
                 gap = (self.silent_s + seconds) / count
+                self.jitter += (min(1.0, abs(gap / (self.usual_s or gap) - 1)) - self.jitter) * 0.1
                 self.usual_s += (gap - self.usual_s) * (0.2 if self.usual_s else 1.0)
                 self.longest_s = max(gap, 0.999 * self.longest_s)
         self.repeats = self.repeats or (repeats and self.heard > 0)

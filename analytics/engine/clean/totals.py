@@ -14,6 +14,7 @@ class Adder(msgspec.Struct, array_like=True):
     total: float = 0.0
     time: float | None = None
     value: float = 0.0
+    times: list[float] = []  # of the last few intervals, to know a late one from a repeat
 
     def add(
         self,
@@ -27,6 +28,9 @@ class Adder(msgspec.Struct, array_like=True):
         is_rate = design.meter_kind == "rate"
         for time, value in readings:
             if self.time is not None and time <= self.time:
+                if not is_rate and self.times and time > self.times[0] and time not in self.times:
+                    self.total, self.times = self.total + max(value, 0.0), sorted([*self.times, time])
+                    counting.lose_track()
                 continue
             if self.time is None:
                 counting.read([(time - tol.STAMP_ERROR_S, self.total)])
@@ -38,7 +42,7 @@ class Adder(msgspec.Struct, array_like=True):
                     message = f"The meter said nothing for {seconds / 60:.0f} minutes; the water in them is unknown."
                     notes.append(Note(time, "gap", message))
             if not is_rate:
-                self.total += value
+                self.total, self.times = self.total + value, [*self.times[-tol.PACE_READINGS :], time]
             elif value <= (design.greatest_flow or value) and not is_gap:
                 self.total += (self.value + value) / 2 * seconds / 3600
             elif not is_gap:

@@ -35,6 +35,19 @@ class Water(msgspec.Struct):
         uses: list[WaterUse],
         unexplained: float = 0.0,
     ) -> None:
+        # A station's share comes a little late, and may be for the day that has just ended.
+        if self.day_starts - tol.LONGEST_INTERVAL_S <= time < self.day_starts:
+            day = datetime.fromtimestamp(time, design.site.tzinfo).date().isoformat()
+            if litres or unexplained:
+                uses.append(
+                    WaterUse(**design.names, day=day, volume_l=litres, source=source, unexplained_l=unexplained)
+                )
+            if season_of(design.site, day) == season_of(design.site, self.day):
+                self.season_volume, self.season_unexplained = (
+                    self.season_volume + litres,
+                    self.season_unexplained + unexplained,
+                )
+            return
         if not self.day_starts <= time < self.day_ends:
             self.tell(design, time, uses)
             self._turn_day(design, time)

@@ -69,7 +69,7 @@ def _cross_gap(state: SegmentState, interval: Interval, edges: list[Edge]) -> li
     if run and has_shut and step.start <= run.start + tol.DISORDER_S and 0 < gap_s <= tol.LONGEST_RUN_S:
         return edges  # a controller's record has no rows within a run
     if run:
-        if gap_s > 0:
+        if gap_s > 0 and run.phase != "draining":
             message = f"No readings for {gap_s / 60:.0f} minutes during an irrigation."
             step.notes.append(Note(step.first, "gap", message))
         if step.valve:

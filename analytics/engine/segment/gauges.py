@@ -13,14 +13,14 @@ class Gauge(msgspec.Struct, array_like=True):
     trust: Trust = Trust.WORKING
     zero: float | None = None
     zero_weight: int = 0
-    is_clamped: bool = False  # it shows exactly 0 at rest, so its zero may be anywhere below
+    hidden: float = 0.0  # m: an unsigned gauge that shows exactly 0 at rest may have its zero anywhere below
     resting: tuple[float, int] | None = None  # the last step at rest; it counts once the next shows no start
     rest_level: float | None = None
     working_level: float = 0.0
     has_read_low: bool = False
     flat_since: float = 0.0
-    flat_at_rest: bool = False
-    flat_running: int = 0  # readings
+    flat_at_rest: int = 0  # readings
+    flat_running: int = 0
     other_range: tuple[float, float] | None = None  # of the other gauge, while this one stood still
     high_since: tuple[float, int] | None = None  # at rest: the time, and the readings since
     odd_since: float | None = None  # since when the evidence has been against its present trust
@@ -29,15 +29,19 @@ class Gauge(msgspec.Struct, array_like=True):
         """None unless it is believed, and not merely for want of proof against it."""
         if level is None or self.trust is not Trust.WORKING:
             return None
-        if level.flat_count and level.last > tol.DRY_AT_REST_M and (level.is_oddly_flat or self.flat_at_rest):
+        if level.flat_count and level.last > tol.DRY_AT_REST_M and (level.is_oddly_flat or self.flat_at_rest > 1):
             return None
         return level.last - (self.zero or 0.0)
 
     def sums(self, level: Level, seconds: float) -> Sums:
+        """A gauge that reports seldom counts only at the times when it did."""
+        if level.pace_s and not level.count:
+            return Sums()
         zero = self.zero or 0.0
-        mean = level.mean - zero
-        doubt = tol.UNKNOWN_ZERO_M if self.zero is None or self.is_clamped else tol.ZERO_DOUBT * abs(zero)
-        squares = seconds * (mean * mean + level.variance)
+        mean, variance = (level.last - zero, 0.0) if level.pace_s else (level.mean - zero, level.variance)
+        seconds = level.pace_s or seconds
+        doubt = tol.UNKNOWN_ZERO_M if self.zero is None else max(self.hidden, tol.ZERO_DOUBT * abs(zero))
+        squares = seconds * (mean * mean + variance)
         return Sums(
             seconds, seconds * mean, squares, zero, doubt, min(level.resolution, tol.COARSEST_GAUGE_M) / 12**0.5
         )
@@ -71,12 +75,14 @@ class Gauge(msgspec.Struct, array_like=True):
         weight = min(self.zero_weight, tol.ZERO_READINGS) if abs(rise) < tol.ZERO_STEP_M else min(self.zero_weight, 1)
         self.zero = (self.zero or 0.0) + rise * before[1] / (weight + before[1])
         self.zero_weight = weight + before[1]
-        self.is_clamped = level.last == 0 and level.flat_count >= 3 and level.resolution < tol.FINE_GAUGE_M
+        # A fine gauge would flicker. A coarse one shows 0 by right, and is seldom hiding much.
+        is_fine = level.resolution < tol.FINE_GAUGE_M / 3
+        self.hidden = (level.last == 0 and level.flat_count >= 3) * tol.UNKNOWN_ZERO_M / (1 if is_fine else 6)
 
     def watch_flatness(self, level: Level, other: float | None, time: float, is_full: bool, is_at_rest: bool) -> None:
         """Frozen: it stands still through a start or a stop, or while the other gauge clearly moves."""
         if level.changes or not level.flat_count:
-            self.flat_since, self.flat_at_rest, self.flat_running, self.other_range = time, False, 0, None
+            self.flat_since, self.flat_at_rest, self.flat_running, self.other_range = time, 0, 0, None
             if self.trust is Trust.FROZEN and self._has_lasted(True, time, tol.WORKS_AGAIN_S):
                 self.trust = Trust.WORKING
             return
@@ -91,10 +97,10 @@ class Gauge(msgspec.Struct, array_like=True):
         held_s = time - self.flat_since
         # Water that a non-drain line holds is no odd thing at rest; a working pressure is.
         is_odd_at_rest = is_at_rest and level.last > tol.MOST_HELD_M and other is not None and other < tol.MOST_HELD_M
-        self.flat_at_rest = self.flat_at_rest or (is_odd_at_rest and (self.has_read_low or level.is_oddly_flat))
+        self.flat_at_rest += level.count * (is_odd_at_rest and (self.has_read_low or level.is_oddly_flat))
         moved = self.other_range[1] - self.other_range[0] if self.other_range else 0.0
         is_contradicted = moved > tol.OTHER_MOVED_M + 3 * level.resolution and level.is_oddly_flat
-        outlasts_rest = self.flat_at_rest and (self.flat_running > 1 or held_s >= tol.ODD_AT_REST_S)
+        outlasts_rest = self.flat_at_rest > 1 and (self.flat_running > 1 or held_s >= tol.ODD_AT_REST_S)
         if outlasts_rest or (is_contradicted and held_s >= tol.SENSOR_CONFIRM_S):
             self.trust, self.odd_since = Trust.FROZEN, None
 

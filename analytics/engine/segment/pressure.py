@@ -19,9 +19,12 @@ def watch_gauges(state: SegmentState, design: Design, interval: Interval) -> Non
         if head.watch_dryness(step.head, step.end, wet_at):
             interval.head = None
         # Whether a dry tail is the gauge's fault is for the hydraulics to say, unless the head is dry too.
-        if step.tail and head.trust is Trust.ZERO:
+        if step.tail and head.trust is Trust.ZERO and design.kind != "station":
             tail.watch_dryness(step.tail, step.end, wet_at)
-    if step.tail and tail.trust is Trust.ZERO and head.trust is not Trust.ZERO:
+    if step.tail and design.kind == "station":
+        if tail.watch_dryness(step.tail, step.end, _wet_at(state, design, interval) if interval.is_flowing else None):
+            interval.tail = None
+    elif step.tail and tail.trust is Trust.ZERO and head.trust is not Trust.ZERO:
         tail.watch_dryness(step.tail, step.end, None)
     if head.trust is not Trust.WORKING or tail.trust is not Trust.WORKING:
         interval.trust = (head.trust, tail.trust)
@@ -46,13 +49,16 @@ def _wet_at(state: SegmentState, design: Design, interval: Interval) -> float | 
 def is_pressurised(state: SegmentState, design: Design, interval: Interval) -> bool:
     """With a meter to say otherwise, one gauge that disagrees with the other is not believed."""
     metered, usual = interval.step.meter is not None, design.usual_head
+    if metered and design.kind == "station":
+        return False  # a main may be kept under pressure all day
     head = None if interval.head is None else state.head.is_high(interval.head, usual, metered)
     if head is not None and head != metered:
         return head
     if interval.tail is None:
         return bool(head)
     # A tail that is still draining, or stands in a hollow, does not keep an irrigation going.
-    may_start = head is None or metered or state.run is None
+    has_rested = state.run is None and interval.step.end - state.rested_since > tol.VALVE_LAG_S
+    may_start = head is None or metered or has_rested
     return may_start and state.tail.is_high(interval.tail, usual / 2, metered)
 
 

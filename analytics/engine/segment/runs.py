@@ -38,13 +38,16 @@ def carry_on(state: SegmentState, design: Design, run: Run, interval: Interval, 
     if run.phase == "steady":
         heads = state.head.sums(step.head, seconds) if step.head and head is not None else Sums()
         tails = state.tail.sums(step.tail, seconds) if step.tail and tail is not None else Sums()
+        interval.sums = (heads, tails)
+        run.cutter.awaited = (head is not None, tail is not None)
         if step.meter or step.valve or head is not None or tail is not None:
             run.cutter.feed(design, step, heads, tails, state.motion.stall_s, interval.windows)
     elif run.phase == "filling":
         edges = step.meter.edges if step.meter else []
         run.filling.passed += sum(edge.step for edge in edges)
         rounding = max(step.head.resolution, step.tail.resolution) if step.head and step.tail else 0.0
-        if run.filling.is_over(design, step.end, head, tail, rounding):
+        is_held = bool((step.head and step.head.pace_s) or (step.tail and step.tail.pace_s))
+        if run.filling.is_over(design, step.end, head, None if is_held else tail, rounding):
             run.phase, run.cutter.anchor = "steady", edges[-1] if edges else None
     if run.phase != "draining":
         if head is not None:
@@ -104,7 +107,11 @@ def end(state: SegmentState, run: Run, interval: Interval) -> None:
             unconfirmed.metered_s = unconfirmed.end - unconfirmed.start
             interval.windows.append(unconfirmed)
     has_only_a_valve = run.volume is None and not (step.head or step.tail)
-    had_water = run.was_pressurised or has_only_a_valve or (run.volume or 0.0) > max(1.0, 2.5 * resolution)
+    had_water = (
+        run.was_pressurised
+        or has_only_a_valve
+        or (run.volume or 0.0) > max(1.0, 2.5 * resolution * (not has_just_shut))
+    )
     interval.finished = Finished(run.start, run.end, run.volume or None, had_water)
     if (run.has_windows or interval.windows) and (flow := cutter.usual_flow):
         state.last_flow = flow

@@ -19,6 +19,7 @@ class Cutter(msgspec.Struct, array_like=True):
     held: Window | None = None
     window: Window | None = None
     usual_flow: float | None = None
+    awaited: tuple[bool, bool] = (False, False)  # the gauges that a window should have a reading of
 
     def feed(self, design: Design, step: Step, head: Sums, tail: Sums, stall_s: float, done: list[Window]) -> None:
         if not (piece := self._complete_piece(step, head, tail, stall_s)):
@@ -40,7 +41,15 @@ class Cutter(msgspec.Struct, array_like=True):
             self.held = piece
 
     def _complete_piece(self, step: Step, head: Sums, tail: Sums, stall_s: float) -> Window | None:
-        count, piece = step.meter, Window(step.start, step.end, step.rows, head, tail)
+        count, piece = step.meter, Window(step.start, step.end, step.rows, head.share(1.0), tail.share(1.0))
+        if (
+            head.seconds
+            and tail.seconds
+            and step.head
+            and step.tail
+            and bool(step.head.pace_s) != bool(step.tail.pace_s)
+        ):
+            piece.paired = (step.head.last - head.zero, step.tail.last - tail.zero, bool(step.tail.pace_s))
         if count and count.is_broken:
             self.anchor = self.piece = self.held = None
         if self.piece:
@@ -73,18 +82,34 @@ class Cutter(msgspec.Struct, array_like=True):
             window.add(piece)
             window.edges = edges if piece.counts else window.edges + edges[1:]
         span = window.end - window.start
-        if span >= design.window_s and (span >= tol.LONGEST_WINDOW_S or window.flow_error <= tol.WINDOW_ERROR):
+        is_awaited = (self.awaited[0] and not window.head.seconds) or (self.awaited[1] and not window.tail.seconds)
+        if (
+            span >= design.window_s
+            and not is_awaited
+            and (span >= tol.LONGEST_WINDOW_S or window.flow_error <= tol.WINDOW_ERROR)
+        ):
             self._close(done)
 
     def _close(self, done: list[Window]) -> None:
         if self.window:
-            done.append(self.window)
+            done.append(_aligned(self.window))
             self.usual_flow, self.window = self.window.flow or self.usual_flow, None
 
     def interrupt(self, done: list[Window]) -> None:
         """The running has ended or paused, somewhere after what has been confirmed."""
         self._close(done)
         self.anchor = self.piece = self.held = None
+
+
+def _aligned(window: Window) -> Window:
+    """A gauge that reports seldom, beside one that is polled, follows it in the proportion seen when it did report."""
+    if window.paired and min(window.paired[:2]) > tol.WET_M:
+        head, tail, is_tail_seldom = window.paired
+        seldom, polled, ratio = (
+            (window.tail, window.head, tail / head) if is_tail_seldom else (window.head, window.tail, head / tail)
+        )
+        seldom.seconds, seldom.total, seldom.squares = polled.seconds, ratio * polled.total, ratio**2 * polled.squares
+    return window
 
 
 def _halves(piece: Window) -> list[Window]:
