@@ -12,7 +12,7 @@ from dripcore.errors import InputError
 from dripcore.readings import Sample
 from dripcore.tables import source
 from dripcore.tables.log import Log
-from dripcore.tables.logs import cells, columnar, evidence, spool
+from dripcore.tables.logs import cells, columnar, evidence, series, spool
 from dripcore.tables.options import TableOptions
 from tests.support import logs
 from tests.support.farms import make_site
@@ -37,7 +37,9 @@ def samples(rows):
 def outcome(folder, text, options, **limits):
     with pytest.MonkeyPatch.context() as patch:
         for name, value in limits.items():
-            patch.setattr(next(module for module in (cells, source, spool) if hasattr(module, name)), name, value)
+            patch.setattr(
+                next(module for module in (cells, series, source, spool) if hasattr(module, name)), name, value
+            )
         try:
             log = open_log(folder, SITE, text, **options)
             return list(log.samples()), log.meters, log.warnings, log.understood.to_json()
@@ -63,7 +65,7 @@ def mangled(draw):
 @settings(max_examples=60)
 @given(mangled())
 def test_a_mangled_log_gives_one_result_or_one_clear_error_from_both_readers(tmp_path, log):
-    small = {"_CHUNK": 200, "CHUNK_CHARACTERS": 700, "BLOCK_NUMBERS": 1}
+    small = {"_CHUNK": 200, "CHUNK_CHARACTERS": 700, "BLOCK_NUMBERS": 1, "_ROWS_FOR_EACH_KEY": 1}
     careful = outcome(tmp_path, *log, **small)
     assert outcome(tmp_path, *log, COLUMNAR_FROM_CHARACTERS=0, **small) == careful
     whole = outcome(tmp_path, *log)

@@ -19,7 +19,7 @@ from dripcore.tables.understanding import some_of
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 
-CHUNK_CHARACTERS = 1_000_000
+CHUNK_CHARACTERS = 400_000  # and as many again for each 50 columns
 COLUMNAR_FROM_CHARACTERS = 100_000  # below this, loading the library costs more than it saves
 
 
@@ -108,7 +108,7 @@ class Splitter:
                 piece, to_skip = "".join(lines[to_skip:]), max(0, to_skip - len(lines))
             gathered.append(piece)
             size += len(piece)
-            if size >= CHUNK_CHARACTERS:
+            if size >= CHUNK_CHARACTERS * (1 + min(len(self._table.header) // 50, 10)):
                 yield "".join(gathered)
                 gathered, size = [], 0
         if size:

@@ -11,6 +11,8 @@ from dripcore.tables.logs.cells import Floats
 from dripcore.tables.logs.roles import Instrument
 from dripcore.tables.logs.spool import LINE, TIME, VALUES, Spool, by_key, by_time
 
+_ROWS_FOR_EACH_KEY = 200  # in a block, so that a site of many laterals is not fed a few rows at a time
+
 
 class Series(NamedTuple):
     """Times that rise, and a row of values for each, in the order of the subject's ROLES. NaN is no reading."""
@@ -59,7 +61,7 @@ class Assembly:
 
     def __iter__(self) -> Iterator[dict[str, Series]]:
         self.repeats = Repeats()
-        for block in self._spool.spans():
+        for block in self._spool.spans(_ROWS_FOR_EACH_KEY * len(self._by_key)):
             parts: dict[str, list[Series]] = {}
             for key, all_rows in by_key(block).items():
                 rows = self._merged(all_rows)

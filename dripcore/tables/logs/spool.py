@@ -12,10 +12,11 @@ from dripcore.errors import StorageError
 from dripcore.tables.logs.cells import Floats
 
 TIME, KEY, LINE, VALUES = range(4)  # a row's columns; its values run on from the last
-BLOCK_NUMBERS = 600_000
+BLOCK_NUMBERS = 200_000
 
 _IN_MEMORY_BYTES = 4_000_000
 _MARKS_PER_BLOCK = 64
+_WIDEST = 64  # a wider log gets larger blocks, or the cost of each column would tell
 
 
 class Spool:
@@ -23,7 +24,7 @@ class Spool:
         self.slots = slots
         self.is_sorted = True
         self.largest_step = 0.0
-        self.block_rows = max(_MARKS_PER_BLOCK, BLOCK_NUMBERS // (VALUES + slots))
+        self.block_rows = max(_MARKS_PER_BLOCK, BLOCK_NUMBERS // min(VALUES + slots, _WIDEST))
         self._row_bytes = 8 * (VALUES + slots)
         self._count, self._latest = 0, math.nan
         # /tmp is often memory.
@@ -61,15 +62,16 @@ class Spool:
         for start in range(0, self._count, self.block_rows):
             yield start, self.read(start, start + self.block_rows)
 
-    def spans(self) -> Iterator[Floats]:
+    def spans(self, least_rows: int = 0) -> Iterator[Floats]:
         """A sorted spool's rows, in blocks that never part rows of one time."""
-        start, size = 0, self.block_rows
+        usual = max(least_rows, self.block_rows)
+        start, size = 0, usual
         while start < self._count:
             rows = self.read(start, start + size + 1)
             whole = len(rows) if len(rows) <= size else int(np.searchsorted(rows[:, TIME], rows[-1, TIME]))
             if whole:
                 yield rows[:whole]
-            start, size = start + whole, self.block_rows if whole else 2 * size
+            start, size = start + whole, usual if whole else 2 * size
 
     def in_time_order(self) -> "Spool":
         """Sort each block, and then merge the blocks' slices between times that cut the whole into even parts."""
