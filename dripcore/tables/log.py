@@ -12,6 +12,7 @@ import numpy as np
 from dripcore.errors import InputError
 from dripcore.readings import AnySample, MeterKind, Sample, StationSample, ZoneSample
 from dripcore.site import Site
+from dripcore.site.field import Lateral, Station, Zone
 from dripcore.tables.logs import evidence, gauges
 from dripcore.tables.logs.clock import mend_clock
 from dripcore.tables.logs.detect import open_table, shape_of
@@ -23,6 +24,12 @@ from dripcore.tables.logs.series import Assembly, Series
 from dripcore.tables.logs.spool import TIME, Spool
 from dripcore.tables.options import TableOptions
 from dripcore.tables.understanding import counted
+
+_SAMPLES: dict[tuple[str, ...], type[AnySample]] = {
+    Lateral.ROLES: Sample,
+    Zone.ROLES: ZoneSample,
+    Station.ROLES: StationSample,
+}
 
 
 class _Read(NamedTuple):
@@ -40,8 +47,10 @@ class Log:
 
     def __init__(self, path: Path, site: Site, options: TableOptions, lateral: str | None = None) -> None:
         """`lateral` is the lateral, zone or station that the whole file belongs to."""
-        self._site, self._roles = site, roles_of(site)
+        self._roles = roles_of(site)
         self._shape = shape_of(path, site, options, lateral)
+        if isinstance(self._shape, Runs):  # a controller knows a lateral's valve too
+            self._roles |= dict.fromkeys(site.laterals, Zone.ROLES)
         self._table = self._shape.table
         self.warnings, self.understood = self._table.warnings, self._table.understood
         self._codes_told = False
@@ -69,11 +78,10 @@ class Log:
 
     def samples(self) -> Iterator[AnySample]:
         """The same readings, one subject and time at a time."""
-        site = self._site
         for block in self.blocks():
             samples: list[AnySample] = []
             for name, (times, values) in block.items():
-                kind = Sample if name in site.laterals else ZoneSample if name in site.zones else StationSample
+                kind = _SAMPLES[self._roles[name]]
                 columns = np.where(np.isnan(values), None, values).T.tolist()  # type: ignore[call-overload]
                 samples += map(kind, times.tolist(), itertools.repeat(name), *columns)
             yield from sorted(samples, key=lambda sample: sample.time)

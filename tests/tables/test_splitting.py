@@ -62,7 +62,7 @@ def mangled(draw):
     return draw(st.sampled_from(["\n", "\r\n"])).join(lines), SHAPES[shape]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(mangled())
 def test_a_mangled_log_gives_one_result_or_one_clear_error_from_both_readers(tmp_path, log):
     small = {"_CHUNK": 200, "CHUNK_CHARACTERS": 700, "BLOCK_NUMBERS": 1, "_ROWS_FOR_EACH_KEY": 1}

@@ -12,7 +12,7 @@ from dripcore.tables.columns import time_text
 from dripcore.tables.logs.cells import Cells, Floats, Ints, Wanted
 from dripcore.tables.logs.owners import Errors, Owners, sole_owner
 from dripcore.tables.logs.readings import instrument_fields
-from dripcore.tables.logs.roles import VALVE, Instrument, roles_of
+from dripcore.tables.logs.roles import VALVE, Instrument
 from dripcore.tables.logs.series import merge_repeats
 from dripcore.tables.logs.shape import Shape
 from dripcore.tables.logs.spool import LINE, TIME, VALUES, Spool, by_key
@@ -49,7 +49,7 @@ class Runs(Shape):
         super().__init__(table, Stamps(table, site, table.field("start") or table.field("time")))
         if doubt := table.doubtful_point():
             raise AmbiguityError(f"{table.path}: {doubt}")
-        self._roles = roles_of(site)
+        self._stations = site.stations
         self._owners = Owners(table, site, also=["valve"])
         self._sole = None if self._owners.fields and given is None else sole_owner(table, site, given, ["meter"])
         self._duration = table.field("duration")
@@ -151,5 +151,5 @@ class Runs(Shape):
             subject = self._owners.subjects[key]
             if water:
                 self.instruments.append(Instrument(subject, "meter", water, key, 0))
-            if "valve" in self._roles[subject]:
+            if subject not in self._stations:
                 self.instruments.append(Instrument(subject, "valve", state, key, 1))
