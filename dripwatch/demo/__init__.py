@@ -1,1 +1,1 @@
-"""The demo: the paper's eight laterals, simulated, through the whole chain."""
+"""The demo: the paper's eight laterals and a pump station with three zones, simulated, through the whole chain."""

@@ -6,12 +6,11 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 
+from analytics.results import LineStatus, StationStatus
 from analytics.store.records import AlertFeed, Records
 from analytics.worker.importing import import_samples
-from dripcore.readings import Sample
 from dripwatch import actions, console, process, wiring
 from dripwatch.broker import available_port, embedded_broker
-from dripwatch.console import number
 from dripwatch.demo import farm
 from dripwatch.demo.controls import controls
 from dripwatch.web.server import WebServer
@@ -24,16 +23,14 @@ _TABLE_EVERY_S = 10.0
 def run_demo(port: int, broker_port: int, influxdb: dict[str, str] | None) -> None:
     process.start_logging()
     with process.until_stopped() as signals, ExitStack() as stack:
-        print("Simulating a season of the paper's eight laterals...", flush=True)
+        print("Simulating a season of the paper's eight laterals, and of a station with three zones...", flush=True)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dripwatch-demo-")))
         start = time.time() - farm.HISTORY_S
         site_file = farm.write_site(folder, datetime.fromtimestamp(start, UTC), available_port(port), influxdb)
         simulator = stack.enter_context(Simulator(site_file, farm.scenario(), start=start))
         site = simulator.site
-        history = simulator.farm.samples(farm.HISTORY_S, _HISTORY_INTERVAL_S, skip_rest=True)
-        import_samples(site, (sample for sample in history if isinstance(sample, Sample)), finish=False)
         records = stack.enter_context(Records(site))
-        actions.log_upkeep(records, farm.FLUSHED[0], "flush", at=start + farm.FLUSHED[1])
+        _store_history(simulator, records)
         broker = stack.enter_context(embedded_broker(broker_port))
         services = wiring.worker(site, stack, broker) + wiring.gateway(site, stack, broker)
         web = stack.enter_context(WebServer(site, [controls(simulator)]))
@@ -44,30 +41,57 @@ def run_demo(port: int, broker_port: int, influxdb: dict[str, str] | None) -> No
             process.check_alive([*services, web])
             for alert in feed.changes():
                 print("\nALERT", end=" ")
-                console.print_alert(alert, site.tzinfo)
+                console.print_alert(alert, site.tzinfo, site.display)
             if time.monotonic() >= table_due and _print_live(records, live_from):
                 table_due = time.monotonic() + _TABLE_EVERY_S
 
 
+def _store_history(simulator: Simulator, records: Records) -> None:
+    """The flush is logged on its own day, as a grower would: unlogged, the water that comes back looks like a leak."""
+    history = list(simulator.farm.samples(farm.HISTORY_S, _HISTORY_INTERVAL_S, skip_rest=True))
+    lateral, flushed_at = farm.FLUSHED[0], simulator.farm.start + farm.FLUSHED[1]
+    import_samples(records.site, (sample for sample in history if sample.time < flushed_at), finish=False)
+    actions.log_upkeep(records, lateral, "flush", at=flushed_at)
+    import_samples(records.site, (sample for sample in history if sample.time >= flushed_at), finish=False)
+
+
 def _print_live(records: Records, live_from: float) -> bool:
-    statuses = list(records.statuses().values())
+    statuses = list(records.all_statuses().values())
     if all((status.time or 0.0) < live_from for status in statuses):
         return False
+    shown, laterals = records.site.display, records.site.laterals
     print()
     console.print_table(
-        ["lateral", "phase", "head m", "tail m", "meter L", "flow L/h", "reduction %", "verdict", "alerts"],
+        [
+            "lateral or zone",
+            "phase",
+            shown.header("head", "pressure"),
+            shown.header("tail", "pressure"),
+            shown.header("meter", "volume"),
+            shown.header("flow", "flow"),
+            "reduction %",
+            "verdict",
+            "alerts",
+        ],
         (
             [
-                s.lateral,
+                s.subject,
                 s.phase,
-                *(number(value, 2) for value in (s.head_m, s.tail_m, s.meter_l)),
-                number(s.flow_lph),
-                number(s.reduction_pct),
+                shown.number(s.head_m, "pressure"),
+                shown.number(s.tail_m, "pressure"),
+                shown.number(s.meter_l, "volume"),
+                shown.number(s.flow_lph, "flow"),
+                console.number(s.reduction_pct),
                 s.verdict or "-",
                 " ".join(s.alerts),
             ]
-            for s in statuses
+            for s in sorted(statuses, key=lambda status: status.subject not in laterals)
+            if isinstance(s, LineStatus)
         ),
     )
+    for s in statuses:
+        if isinstance(s, StationStatus):
+            flow, loss = shown.text(s.flow_lph, "main_flow"), shown.text(s.filter_loss_m, "pressure")
+            print(f"Station {s.station}: {flow}, with {loss} lost in the filter.", *s.alerts)
     print(end="", flush=True)
     return True
