@@ -3,6 +3,7 @@
 import logging
 import math
 import sqlite3
+from bisect import bisect
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -10,12 +11,12 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from analytics.engine import Engine
-from analytics.results import Alert, LineStatus, Output
+from analytics.results import Alert, Baseline, LineStatus, Output
 from analytics.store import keepsake, packing, statuses, tables
 from analytics.store.readings import END, Packed, ReadingLog
 from analytics.store.subjects import AnyStatus, level_of, watched
 from analytics.worker import commands
-from analytics.worker.replacing import Plan, Results, replace_results
+from analytics.worker.replacing import Plan, Results, Span, replace_results
 from dripcore.readings import Reading
 from dripcore.site import Site
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_EDGE_S = 600.0
 _REBUILT_FROM_READINGS = 2_000_000  # about a day of 50 laterals, and well under a minute's work
 
 
@@ -102,18 +104,36 @@ def _is_due(made_after: int | None, entry: commands.Entry, row: int, time: float
     return entry.time < time if made_after is None else made_after < row
 
 
+def _can_be_learned_again(db: sqlite3.Connection, name: str, baseline: Baseline, stored: list[Span]) -> bool:
+    """Whether the irrigations that it was learned from still have their readings."""
+    query = """SELECT time, json_extract(body, '$.end') FROM results
+        WHERE kind = 'irrigation' AND subject = ? AND time <= ? ORDER BY time DESC LIMIT ?"""
+    runs = db.execute(query, (name, baseline.learned_at or 0.0, baseline.irrigations)).fetchall()
+
+    def is_stored(time: float) -> bool:
+        place = bisect(stored, (time + _EDGE_S, math.inf))
+        return place > 0 and stored[place - 1][1] >= time - _EDGE_S
+
+    return len(runs) >= max(1, baseline.irrigations) and all(is_stored(time) for run in runs for time in run)
+
+
 def seeded(
     site: Site, db: sqlite3.Connection, known: Iterable[AnyStatus], start: float, afresh: Collection[str] = ()
 ) -> tuple[Engine, list[Alert]]:
-    """An engine for the readings from `start` on, which knows the baselines and open alerts from before then."""
+    """An engine for the readings from `start` on, with the baselines and open alerts that they cannot give."""
     levels, seeds = watched(site), {}
     entered = {entry.subject for _, _, entry in entries(db) if isinstance(entry, commands.SetBaseline)}
+    query = "SELECT first, last FROM cycles INDEXED BY cycles_by_stamp WHERE first >= ? ORDER BY first"
+    stored = db.execute(query, (start,)).fetchall()
     for status in known:
         name, baseline = status.subject, status.baseline if isinstance(status, LineStatus) else None
         if baseline is None or levels.get(name) != level_of(status):
             continue
-        is_older = (baseline.learned_at or 0.0) < start and name not in afresh
-        if is_older or (baseline.source == "set" and name not in entered):
+        if baseline.source == "set":
+            is_kept = name not in entered or (baseline.learned_at or 0.0) < start
+        else:
+            is_kept = name not in afresh and not _can_be_learned_again(db, name, baseline, stored)
+        if is_kept:
             seeds[name] = keepsake.only_baseline(site, status)
     alerts = [alert for alert in tables.open_alerts(db) if alert.subject and alert.raised_at < start]
     engine = Engine(site)

@@ -120,11 +120,15 @@ def prune(processor: "Processor") -> None:
 
 def forget_all(processor: "Processor") -> None:
     """For when results were changed in a way that going back would undo."""
+    _forget_after(processor, 0)
+
+
+def _forget_after(processor: "Processor", mark: int) -> None:
     timeline = processor.ledger.timeline
-    timeline.leaps = []
-    if timeline.doubted:
+    timeline.leaps = [leap for leap in timeline.leaps if leap.mark and leap.mark <= mark]
+    if timeline.doubted and (timeline.doubted.mark or 0) > mark:
         timeline.doubted.mark = None
-    processor.db.execute("DELETE FROM savepoints")
+    processor.db.execute("DELETE FROM savepoints WHERE id > ?", (mark,))
 
 
 def rewind(processor: "Processor", mark: int | None, seconds: float = 0.0) -> bool:
@@ -142,7 +146,7 @@ def rewind(processor: "Processor", mark: int | None, seconds: float = 0.0) -> bo
         log.error("Cannot go back to work results out again: %s", error)
         return False
     Rework(site, engine, db, lambda _: None, last_entry=0).run(recorder.log, saved_after, after, 0, lambda _: None)
-    db.execute("DELETE FROM savepoints WHERE id > ?", (mark,))
+    _forget_after(processor, mark or 0)
     query = "SELECT coalesce(min(first), 0), coalesce(max(last), 0) + ? FROM cycles WHERE id > ? AND NOT late"
     start, end = db.execute(query, (_JUST_S, after)).fetchone()
     if seconds and end > _JUST_S:

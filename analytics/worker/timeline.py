@@ -114,7 +114,7 @@ class Timeline(msgspec.Struct):
     def _ends_doubt(self, doubted: Stretch, stamps: Stamps, now: float) -> bool:
         if self.goes_back(stamps) or stamps.unset != (doubted.doubt == "unset"):
             return True
-        has_caught_up = doubted.doubt == "behind" and stamps.last >= self.reached
+        has_caught_up = doubted.doubt == "behind" and stamps.last >= self.reached - doubted.shift / 10
         return has_caught_up or self._is_too_far_ahead(stamps.last + doubted.shift, self.reached, now)
 
     def _settle(self, doubted: Stretch, stamps: Stamps, now: float, past: Hindsight) -> None:
@@ -157,14 +157,14 @@ class Timeline(msgspec.Struct):
             leap.mark = past.mark()
 
     def _leap_undone_by(self, seconds: float, worker_agrees: bool, surely: bool) -> Stretch | None:
-        """The leap that a jump back fits best. To be sure, it fits exactly, or the worker's clock was against it."""
+        """The last leap that a jump back fits. To be sure, it fits exactly, or the worker's clock was against it."""
         slack = TOLERANCE_S + 3 * min(self.steps)
 
         def is_sure(leap: Stretch) -> bool:
             return (leap.passed_worker and worker_agrees) or leap.start + seconds <= leap.since + slack
 
         fitting = [leap for leap in self.leaps if leap.can_move(seconds) and (not surely or is_sure(leap))]
-        return min(fitting, key=lambda leap: leap.start - leap.since, default=None)
+        return fitting[-1] if fitting else None
 
     def _reconsider(self, doubted: Stretch, stamps: Stamps, now: float, lag: float | None, past: Hindsight) -> None:
         """The worker's clock may come to side with the stamps, or know better than an unset one."""

@@ -146,6 +146,7 @@ def correct_length(yard, chance):
 def rename(is_device, yard, chance):
     """The worker runs under the new name for a while before it is told. The gateway never is."""
     old = next(iter(yard.site.devices if is_device else yard.site.laterals))
+    yard.poll_up_to(30)  # so that there is a history to carry over
     yard.drain()
     _edit(yard, *((old, f"{old}x") if is_device else (f"'{old}'", f"'{old}x'")))
     yard.poll(chance.randrange(5, 90))
