@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 
 import msgspec
 
-from analytics.engine import Engine
+from analytics.engine import Engine, LaterFormatError
 from analytics.outlets import influx_queue
 from analytics.results import Alert, Measurement, Output, WaterUse
 from analytics.store import keepsake, packing, statuses, tables
@@ -99,11 +99,9 @@ class Processor:
                 for cycle in cycles:
                     self.feed([] if cycle.late else self.recorder.log.readings(cycle))
             outputs = self.engine.take()
-        except sqlite3.Error:
+        except (sqlite3.Error, LaterFormatError):
             raise
         except Exception as error:
-            if "later Dripwatch" in str(error):
-                raise
             log.error("The engine's state of %s cannot be used (%s); rebuilding it", self.site.name, error)
             rework.rebuild(self)
             self.recorder.tell("rebuilt", {})
