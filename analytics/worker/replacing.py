@@ -23,6 +23,7 @@ class Plan(msgspec.Struct):
     spans: dict[str, list[Span]] = {}
     days: dict[str, list[tuple[str, str]]] = {}
     present: list[str] = []  # those whose engine state is replaced, and with it their open alerts
+    running_from: dict[str, float] = {}  # an irrigation that is under way as a span begins goes too
 
     def covers(self, subject: str, time: float) -> bool:
         return any(start <= time < end for start, end in self.spans.get(subject, ()))
@@ -88,10 +89,11 @@ def _delete(processor: "Processor", plan: Plan) -> None:
         for span in spans:
             if db.execute(f"DELETE FROM measurements WHERE lateral = ?1 AND {within}", (name, *span)).rowcount:
                 recorder.ask_influxdb(Erase(flows, {level: name}, *span))
+            of_runs = (min(span[0], plan.running_from.get(name, span[0])), span[1])
             for kind, erase in (("irrigation", Erase(runs, {level: name})), ("zone", Erase("zone", {"zone": name}))):
                 query = f"DELETE FROM results WHERE subject = ?1 AND {within} AND kind = ?4"
-                if db.execute(query, (name, *span, kind)).rowcount:
-                    erase.start, erase.end = span
+                if db.execute(query, (name, *of_runs, kind)).rowcount:
+                    erase.start, erase.end = of_runs
                     recorder.ask_influxdb(erase)
             db.execute(f"DELETE FROM results WHERE subject = ?1 AND {within} AND kind = 'event'", (name, *span))
     first = min((first for days in plan.days.values() for first, _ in days), default="9")

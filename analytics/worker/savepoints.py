@@ -153,13 +153,18 @@ def rewind(processor: "Processor", mark: int | None, seconds: float = 0.0) -> bo
         recorder.log.move(after, seconds)
         recorder.ask_influxdb(Erase("reading", {}, start, end))
         recorder.ask_influxdb(Resend(_first_reaching(db, start, after)))
-    since = {name: (engine.status(name).time or 0.0) + _JUST_S for name in processor.subjects}
+    statuses = {name: engine.status(name) for name in processor.subjects}
+    since = {name: (status.time or 0.0) + _JUST_S for name, status in statuses.items()}
+    running = {name: at for name, status in statuses.items() if (at := status.irrigation_started_at)}
     for zone, laterals in site.laterals_by_zone().items():
         since.setdefault(zone, max(since[name] for name in laterals))
+        if zone not in statuses:
+            running[zone] = min(running.get(name, since[zone]) for name in laterals)
     plan = Plan(
         spans={name: [(time if time > _JUST_S else start, end)] for name, time in since.items()},
         days={name: [(savepoint.first_day, "9")] for name in since},
         present=list(since),
+        running_from=running,
     )
     results = Results()
     results.add([*savepoint.open_alerts, *savepoint.water])

@@ -91,6 +91,13 @@ def test_what_a_believed_leap_wrote_is_taken_out_of_influxdb_when_the_clock_retu
     assert own_alerts(site)["clock_corrected"].evidence["seconds"] == -400 * DAY
 
 
+def test_an_irrigation_that_a_leap_seemed_to_end_is_running_again_when_the_clock_returns(tmp_path):
+    site, first = site_in(tmp_path), week()[:40]
+    sent = first[:20] + [restamped(each, 3 * DAY) for each in first[20:30]] + first[30:]
+    deliver(site, numbered(site, sent), now=times_of(sent))
+    assert (held(site).irrigations, stored_times(site)) == ([], times_of(first))
+
+
 def test_a_worker_20_days_behind_keeps_every_reading_and_says_that_the_clocks_differ(tmp_path, mosquitto):
     site, ahead = site_in(tmp_path, f'mqtt.url = "{mosquitto.url}"'), time.time() + 20 * DAY - START
     sent = [restamped(each, round(ahead)) for each in on_days(week(), 0, 4)]
