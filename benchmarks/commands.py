@@ -78,12 +78,12 @@ def replaying(site, log, options=None):
 
 
 def shapes(folder):
-    """One simulated day of five laterals at 5 s, rest included, repeated with the meters running on."""
-    site = write_site(folder, names="ABCDE")
+    """One simulated day of two laterals at 5 s, rest included, repeated with the meters running on."""
+    site = write_site(folder, names="AB")
     day = list(Farm(load_site(site), parse_scenario(DAILY)).samples(DAY, 5))
-    used = {last.lateral: last.meter - first.meter for first, last in zip(day[:5], day[-5:], strict=True)}
+    used = {last.lateral: last.meter - first.meter for first, last in zip(day[:2], day[-2:], strict=True)}
     costs = {shape: [] for shape in SHAPES}
-    for days in (2, 20):
+    for days in (1, 10):
         samples = [
             each._replace(time=each.time + n * DAY, meter=each.meter + n * used[each.lateral])
             for n in range(days)
@@ -93,7 +93,7 @@ def shapes(folder):
             with (folder / "log.csv").open("w", encoding="utf-8") as file:
                 file.writelines(f"{line}\n" for line in shape(samples))
             costs[shape].append(cost(replaying(site, folder / "log.csv", options)))
-    print(f"replay of {2 * len(day):,} samples in each shape, and of ten times as many:")
+    print(f"replay of {len(day):,} samples in each shape, and of ten times as many:")
     for shape, ((seconds, megabytes), (longer, larger)) in costs.items():
         print(f"  {shape.__name__:22}{seconds:5.1f} s {megabytes:4.0f} MB  {longer:6.1f} s {larger:4.0f} MB")
 
