@@ -48,6 +48,8 @@ class Log:
     def __init__(self, path: Path, site: Site, options: TableOptions, lateral: str | None = None) -> None:
         """`lateral` is the lateral, zone or station that the whole file belongs to."""
         self._roles = roles_of(site)
+        if not self._roles:
+            raise InputError(f'{path}: site "{site.name}" has no lateral, zone or station that it could be a log of')
         self._shape = shape_of(path, site, options, lateral)
         if isinstance(self._shape, Runs):  # a controller knows a lateral's valve too
             self._roles |= dict.fromkeys(site.laterals, Zone.ROLES)

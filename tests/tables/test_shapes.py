@@ -48,6 +48,12 @@ def test_a_long_log_names_zones_and_stations(tmp_path):
     assert 'line 4: valve: "ajar" is not open or shut' in log.warnings[0]
 
 
+def test_one_laterals_columns_beside_its_zones(tmp_path):
+    site = make_site(top="[zones.east]", lateral='zone = "east"')
+    samples, _ = read(tmp_path, site, ["time,head (m),PT7 (m),east valve", f"{T},10,9,on"], columns={"tail": "PT7"})
+    assert samples == [ZoneSample(T, "east", valve=1), (T, "A", 10, 9, None)]
+
+
 def test_a_loggers_own_name_is_not_taken_for_a_station(tmp_path):
     samples, _ = read(tmp_path, ONE, ["time,station,zone,meter (L)", f"{T},CR1000,main,5"])
     assert samples == [(T, "north", None, None, 5)]

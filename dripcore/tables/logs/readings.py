@@ -29,15 +29,26 @@ def shape_of_readings(table: Table, site: Site, stamps: Stamps, given: str | Non
         for field in (field for fields in named.values() for field in fields):
             table.leave_out(field, "as each row names its subject")
         return _Long(table, site, stamps, owners)
-    if not named or (plain and given is not None and given not in named):
-        if not plain:
-            table.require("meter")
+    if not named and not plain:
+        table.require("meter")
+    if not named:
         owner = sole_owner(table, site, given, plain)
-        named[owner] = _plain_fields(table, roles[owner], is_lateral=owner in site.laterals)
-        if len(named) == 1:
-            return _Wide(table, stamps, named, f"a log of {owner}")
-    elif given is not None:
-        sole_owner(table, site, given, plain)
+        return _Wide(
+            table, stamps, {owner: _plain_fields(table, roles[owner], owner in site.laterals)}, f"a log of {owner}"
+        )
+    # Beside columns that name their subjects, the others are read only if it is clear whose they are.
+    if (
+        given is None
+        and len(site.laterals) == 1
+        and not named.keys() & site.laterals.keys()
+        and {"head", "tail"} & set(plain)
+    ):
+        (given,) = site.laterals
+    if given is not None or table.options.columns.keys() & set(plain):
+        owner = sole_owner(table, site, given, plain)
+        lacking = tuple(role for role in roles[owner] if role not in map(role_of, named.get(owner, [])))
+        if fields := instrument_fields(table, lacking):
+            named[owner] = [*named.get(owner, []), *fields]
     if unread := table.unread_headers():
         table.warn(f"columns not read: {some_of(unread)}; see --column")
     return _Wide(table, stamps, named, "a wide log")
