@@ -15,6 +15,7 @@ DRAIN_S = 45.0  # how fast the pressure goes once the valve has shut
 _OPEN_BORE = 3.6e6 * 0.6 * math.sqrt(2 * 9.80665)  # L/h for each m2, at 1 m
 _POOLED = 0.8  # the share of a steep line that is still full when its high end has just emptied
 _AIR_IN_NON_DRAIN = 0.03
+_NEXT_TO_FULL = 0.001  # filling must take some time
 
 
 class Truth(NamedTuple):
@@ -103,7 +104,7 @@ class Line:
         if self._holds:
             return _AIR_IN_NON_DRAIN
         left = math.exp(-rested_s / self._conditions.drains_in) if draining else 0.0
-        return max(_AIR_IN_NON_DRAIN, 1 - max(left, self._pooled(rested_s)))
+        return max(_NEXT_TO_FULL, 1 - max(left, self._pooled(rested_s)))
 
     def _pooled(self, rested_s: float) -> float:
         lasts = self._conditions.stays_wet

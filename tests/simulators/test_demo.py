@@ -26,7 +26,7 @@ def test_each_button_changes_the_farm_and_mend_undoes_it(tmp_path):
     offered = client.get("/demo/faults").json()
     assert len(offered) == 8 + 3 + 1
     for name in ("w1-1", "north", "pump-house"):
-        for fault in set(offered[name]) - {"dead_sensor", "mend"}:
+        for fault in offered[name][: offered[name].index("dead_sensor")]:
             sound = simulator.truth(name)
             place = client.post("/demo/faults", json={"subject": name, "fault": fault}).json()["position_m"]
             assert (place is not None) == (fault == "leak")
