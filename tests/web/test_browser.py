@@ -8,8 +8,9 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from analytics.store.slate import Slate
+from analytics.worker.importing import import_samples
 from dripwatch.web.server import WebServer
-from tests.support.farms import CONFIG, DAY, make_site
+from tests.support.farms import CONFIG, DAILY, DAY, fault, make_site, season
 from tests.support.processes import free_port, need, running, wait_for
 from tests.web.made_up import MARKUP, fill_with_everything, make_farm, show_worker_alive, sound_statuses, store
 from tests.web.serving import fits, tab_to, visiting
@@ -74,6 +75,22 @@ def test_the_farm_is_drawn_as_the_water_flows(browser, farm):
         expect(page.locator("a.lateral", has_text="row-2")).to_contain_text("Gives 12 % less water than it should")
         page.locator(".suspects").get_by_role("link", name="west").click()
         expect(page.locator("main .badge").first).to_contain_text("Clog suspected")
+
+
+def test_a_simulated_zones_leak_is_found_on_the_page(browser, tmp_path):
+    zone = '{ station = "well", tape = "t", length = "100 m", laterals = 80 }'
+    top = f'dashboard.listen = "127.0.0.1:0"\nstations.well = {{}}\nzones.west = {zone}\nzones.east = {zone}'
+    site, in_turn = make_site(tmp_path, names=(), top=top), f'{DAILY}duration = "1 h"\nat_once = 1\n'
+    one_meter = '[instruments]\nzones = ["head", "tail"]\n'
+    import_samples(site, season(site, fault("leak", zone="east"), 6, 60, one_meter, in_turn)[1])
+    with WebServer(site) as server, visiting(browser, server.url, PHONE) as page:
+        expect(page.locator(".summary h1")).to_have_text("1 thing needs attention")
+        expect(page.locator(".zone", has=page.locator(".badge", has_text="Leak")).locator("h3")).to_have_text(["east"])
+        page.locator("article").get_by_role("link", name="east").click()
+        expect(page.locator("article")).to_contain_text("east is leaking")
+        expect(page.get_by_label("Water by day").locator("tbody tr")).to_have_count(6)
+        expect(page.locator("canvas")).to_have_count(3)
+        assert fits(page)
 
 
 def test_every_page_fits_a_phone_in_plain_words_us_units_and_both_languages(browser, farm):
@@ -193,7 +210,7 @@ def test_cause_a_leak_in_the_demo_see_where_to_dig_and_acknowledge_it(browser, t
         wait_for(lambda: "Dashboard:" in log.read_text(), "the demo", 120)
         with visiting(browser, f"http://127.0.0.1:{port}/", PHONE) as page:
             expect(page.locator("a.lateral", has_text="w18-2")).to_contain_text("Watering")
-            page.get_by_label("Lateral").select_option("w18-2")
+            page.get_by_label("What to break").select_option("w18-2")
             with page.expect_response("**/demo/faults") as reply:
                 page.get_by_role("button", name="Cause a leak").click()
             card = page.locator("article", has_text="w18-2 is leaking")

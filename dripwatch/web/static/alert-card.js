@@ -13,7 +13,7 @@ function evidenceItems(evidence, level) {
     flow_lph: t("Flow"), expected_flow_lph: t("Expected flow"), head_m: t("Pressure at the start"), tail_m: t("Pressure at the end"),
     expected_tail_m: t("Expected at the end"), extra_loss_m: t("Extra pressure lost"), limit_m: t("Limit"), value_m: t("Reading"),
     filter_loss_m: t("Lost in the filter"), clean_filter_loss_m: t("Lost when clean"), volume_l: t("Water"),
-    excess_pct: t("Excess"), minutes: t("Minutes"), hours: t("Hours"),
+    excess_pct: t("Excess"), minutes: t("Minutes"), every_hours: t("Hours allowed between irrigations"), hours: t("Hours"),
     measured_cu: t("Evenness between laterals"), modelled_ur: t("Evenness along them (modelled)"),
   };
   const { flow, volume } = sizeOf(level), kinds = { lph: flow, l: volume, m: "pressure" }, others = { pct: percent, cu: share, ur: share };

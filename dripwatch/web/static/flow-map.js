@@ -86,8 +86,15 @@ export function Zone({ zone, lines, site, sourcesFor }) {
   </section>`;
 }
 
+const READ_INTO = {
+  head: "head_m", tail: "tail_m", valve: "valve_open", meter: "season_volume_l", before_filter: "before_filter_m", after_filter: "after_filter_m",
+};
+
+// A logger's instruments are not in the site file, and show only by their readings.
+export const fitted = (design, status) => (role) => design.instruments.includes(role) || status?.[READ_INTO[role]] != null;
+
 export function Headworks({ status, design }) {
-  const live = (value, kind) => quantity(status.is_old ? null : value, kind), has = (role) => design.instruments.includes(role);
+  const live = (value, kind) => quantity(status.is_old ? null : value, kind), has = fitted(design, status);
   const running = isRunning(status), loss = running && status.filter_loss_m != null;
   const filter = loss ? t("Loses {pressure}", { pressure: live(status.filter_loss_m, "pressure") })
     : has("after_filter") && t("{pressure} after it", { pressure: live(status.after_filter_m, "pressure") });

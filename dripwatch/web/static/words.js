@@ -28,11 +28,13 @@ export function condition({ standing, alert, verdict, time, unwatched }) {
   return { tone: "old", text: unwatched === "no_instruments" ? t("No instruments") : t("Not being judged") };
 }
 
+export const marked = (amount, sources) => (amount !== "–" && sources.includes("apportioned") ? `≈\u00a0${amount}` : amount);
 export const isRunning = (status) => Boolean(status) && !status.is_old && ["filling", "steady"].includes(status.phase);
 
 export function doingNow(status, flowKind) {
   if (status.is_old) return status.time && t("Last read {time}", { time: when(status.time) });
-  if (isRunning(status)) return status.flow_lph ? t("Watering at {flow}", { flow: quantity(status.flow_lph, flowKind) }) : t("Watering");
+  const flow = marked(quantity(status.flow_lph, flowKind), [status.volume_source]);
+  if (isRunning(status)) return status.flow_lph ? t("Watering at {flow}", { flow }) : t("Watering");
   if (status.valve_open) return t("Valve open");
   return { resting: t("At rest"), draining: t("Draining") }[status.phase];
 }
@@ -63,7 +65,7 @@ export const sourcesOf = (water) => Object.keys(water?.by_source ?? {}).filter((
 export function zoneWater(litres, depth, sources) {
   if (litres == null) return "–";
   const amount = quantity(litres, "main_volume") + (depth == null ? "" : ` (${quantity(depth, "depth_mm")})`);
-  return sources.includes("apportioned") ? `≈\u00a0${amount}` : amount;
+  return marked(amount, sources);
 }
 
 export const apportionedNote = () => t("≈ Apportioned: zones that ran together share one meter, so each one's part is an estimate.");

@@ -1,21 +1,30 @@
 // The demo's buttons, which break the simulated farm.
 
-import { html, useState } from "../vendor/htm-preact.min.js";
-import { post } from "../data.js";
+import { html, useEffect, useState } from "../vendor/htm-preact.min.js";
+import { get, post } from "../data.js";
 import { t } from "../format.js";
 import { useAction } from "../parts.js";
 
 export function DemoControls({ site }) {
-  const [lateral, setLateral] = useState(site.laterals.at(-1).lateral);
+  const [faults, setFaults] = useState({});
+  const [subject, setSubject] = useState(site.laterals.at(-1).lateral);
   const [run, outcome] = useAction();
-  const faults = { leak: t("Cause a leak"), clog: t("Cause a clog"), dead_sensor: t("Kill a sensor"), mend: t("Mend it") };
+  useEffect(() => void run(async () => setFaults(await get("demo/faults"))), []);
+  const labels = {
+    leak: t("Cause a leak"), clog: t("Cause a clog"), low_pressure: t("Drop its pressure"), stuck_valve: t("Jam its valve shut"),
+    main_leak: t("Hole the main"), filter: t("Block the filter"), pump_failure: t("Fail the pump"), dead_sensor: t("Kill a sensor"), mend: t("Mend it"),
+  };
+  const groups = { station: t("Pump stations"), zone: t("Zones"), lateral: t("Laterals") };
   return html`<section class="card demo">
+    <p class="soft">${t("This farm is simulated. Break something, and watch it be found in a few minutes.")}</p>
     <div class="row">
-      <select aria-label=${t("Lateral")} value=${lateral} onChange=${(event) => setLateral(event.target.value)}>
-        ${site.laterals.map((line) => html`<option value=${line.lateral}>${line.lateral}</option>`)}
+      <select aria-label=${t("What to break")} value=${subject} onChange=${(event) => (setSubject(event.target.value), run(() => {}))}>
+        ${Object.entries(groups).map(([level, label]) => html`<optgroup label=${label}>
+          ${Object.keys(faults).filter((name) => site.design[level].has(name)).map((name) => html`<option value=${name}>${name}</option>`)}
+        </optgroup>`)}
       </select>
-      ${Object.entries(faults).map(([fault, label]) => html`
-        <button onClick=${() => run(() => post("demo/faults", { lateral, fault }), t("Done."))}>${label}</button>`)}
+      ${faults[subject]?.map((fault) => html`
+        <button onClick=${() => run(() => post("demo/faults", { subject, fault }), t("Done."))}>${labels[fault] ?? fault}</button>`)}
     </div>
     ${outcome}
   </section>`;

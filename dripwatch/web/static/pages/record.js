@@ -7,7 +7,7 @@ import { convert, day, number, quantity, seconds, sizeOf, t, unit, when } from "
 import { Figures, Table, useLimit } from "../parts.js";
 import { Terms } from "../terms.js";
 import { BaselineActions, UpkeepForm } from "../upkeep.js";
-import { lessOrMore, sourcesOf, upkeepName, waterMarks, zoneWater } from "../words.js";
+import { lessOrMore, marked, sourcesOf, upkeepName, waterMarks, zoneWater } from "../words.js";
 
 const SLOWLY = 3000;
 const BLUE = "#1668a8", ORANGE = "#ad4e00", GREEN = "#1d7038", GREY = "#55625a", PURPLE = "#6b2f9e";
@@ -23,11 +23,12 @@ function ReadingCharts({ level, name, status, runs }) {
   const flowKind = sizeOf(level).flow, isStation = level === "station";
   function drawn(title, kind, lines) {
     const known = lines.filter(([key]) => chart[key].some((value) => value != null));
+    if (!known.length && chart.unix_time.length) return null; // it has no such instrument
     const series = known.map(([key, label, colour, dash]) => ({ label, colour, dash, values: chart[key].map((value) => convert(value, kind)) }));
     // A scale fitted to a steady line would make its noise look like a fault.
     const top = Math.max(0, ...series.flatMap((line) => line.values));
     return html`<${Chart} atLeast=${[0.8 * top, top]} key=${kind + series.map((line) => line.label)} title="${title} (${unit(kind)})"
-      times=${known.length ? chart.unix_time : []} series=${series} decimals=${kind === "flow" ? 1 : 2} />`;
+      times=${chart.unix_time} series=${series} decimals=${kind === "flow" ? 1 : 2} />`;
   }
   const flows = byMethod
     ? [["flow_timed_lph", t("2 L timing"), BLUE], ["flow_cumulative_lph", t("Cumulative flow"), GREEN, [2, 3]], ["theoretical_lph", t("Theoretical flow, Q0"), GREY, [8, 4]]]
@@ -76,7 +77,7 @@ function Irrigations({ level, runs, more }) {
     [t("Water"), (run) => (level === "zone" ? zoneWater(run.volume_l, null, [run.volume_source]) : quantity(run.volume_l, volume))],
     isCompared && [t("Against its design"), (run) => lessOrMore(run.reduction_pct)],
     [t("Minutes"), (run) => number((seconds(run.end) - seconds(run.start)) / 60)],
-    [t("Flow"), (run) => quantity(run.flow_cumulative_lph, flow)],
+    [t("Flow"), (run) => marked(quantity(run.flow_cumulative_lph, flow), [run.volume_source])],
   ].filter(Boolean);
   return html`<section class="card">
     <h2>${title}</h2>
@@ -148,7 +149,7 @@ export function Record({ runs, more, ageing, ...props }) {
   const { level, site } = props;
   return runs && html`
     <${ReadingCharts} ...${props} runs=${runs} />
-    ${ageing && html`<${Ageing} ageing=${ageing} limits=${site.verdicts} level=${level} />`}
+    ${ageing && (level === "lateral" || ageing.rates.length > 0) && html`<${Ageing} ageing=${ageing} limits=${site.verdicts} level=${level} />`}
     <div class="columns wide">
       <${Irrigations} level=${level} runs=${runs} more=${more} />
       ${level !== "lateral" && html`<${WaterByDay} ...${props} />`}

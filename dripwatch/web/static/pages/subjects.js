@@ -3,7 +3,7 @@
 import { html } from "../vendor/htm-preact.min.js";
 import { AlertCard } from "../alert-card.js";
 import { styled, useLive } from "../data.js";
-import { evennessFigures, Headworks, Lines, Main, StationFigures, useWaterSources, zoneBadge, zoneWaterFigures } from "../flow-map.js";
+import { evennessFigures, fitted, Headworks, Lines, Main, StationFigures, useWaterSources, zoneBadge, zoneWaterFigures } from "../flow-map.js";
 import { facts, percent, quantity, sizeOf, t, when } from "../format.js";
 import { Badge, Figures, Link } from "../parts.js";
 import { Terms, uniformityTerms } from "../terms.js";
@@ -60,7 +60,7 @@ const LateralTop = ({ name, design, page: { status, alerts } }) => html`
   <${Terms} items=${lineTerms(status, "lateral")} />`;
 
 function ZoneTop({ name, design, page: { status, alerts, zones: [zone] }, sourcesFor }) {
-  const has = (role) => design.instruments.includes(role), placed = alerts.filter((alert) => !alert.lateral && alert.position_m != null);
+  const has = fitted(design, status), placed = alerts.filter((alert) => !alert.lateral && alert.position_m != null);
   const about = [
     design.laterals && t("{count} laterals", { count: design.laterals }), design.length_m && t("{length} long", { length: quantity(design.length_m, "length") }),
     design.joined_tails && t("ends joined"), design.area_m2 && quantity(design.area_m2, "area"), !status && t("Watched through its laterals"),
