@@ -13,6 +13,7 @@ from analytics.store.slate import Slate
 from analytics.store.subjects import AnyStatus, level_of, points_of
 from dripcore.site import Site
 
+_STILL_TRYING_S = 180.0
 _LATELY_S = 7 * 86400.0
 
 
@@ -58,7 +59,8 @@ def of_site(
     if health and health.is_alive(now):
         problems = health.problems
     else:
-        failure, since = Slate(site, "failure").read(), health.time if health else None
+        slate, since = Slate(site, "failure"), health.time if health else None
+        failure = slate.read() if abs(now - slate.changed_at() / 1e9) < _STILL_TRYING_S else None
         stopped = Problem("worker_stopped", {}, since)
         problems = [Problem("worker_failed", {"problem": failure.decode()}, since)] if failure else [stopped]
         problems += [Problem.of(alert) for alert in open_alerts if not alert.subject]

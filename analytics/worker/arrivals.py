@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 from msgspec.structs import replace
 
-from analytics.results import Evidence
+from analytics.results import Alert
 from analytics.store import packing, retention, tables
 from analytics.store.points import Key, Numbering
 from analytics.store.readings import Packed, microseconds
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _MOST_SET_ASIDE, _SET_ASIDE_BYTES = 1000, 65536
+_MOST_NAMED = 50
 _BEHIND = 50  # messages
 _RECALLED_READINGS, _RECALLED_REPORTS = 100_000, 200
 
@@ -60,12 +61,7 @@ class Arrivals:
     def strangers_are_judged(self) -> None:
         """The stored readings have been gone over again, so those of devices that are known by now have counted."""
         standing = self._recorder.standing("unknown_device")
-        named = standing.evidence.get("devices") if standing else None
-        left = (
-            [name for name in named if name not in (*self._site.devices, *self._aliases)]
-            if isinstance(named, list)
-            else []
-        )
+        left = [name for name in _devices_in(standing) if name not in self._site.devices and name not in self._aliases]
         self.devices.forget_strangers()
         if left:
             self._recorder.tell("unknown_device", {"devices": left})
@@ -85,8 +81,8 @@ class Arrivals:
             self._recorder.tell_more(reason, "count", count)
         self._troubles.clear()
         if strangers := self.devices.new_strangers():
-            standing = self._recorder.standing("unknown_device")
-            self._recorder.tell("unknown_device", _with_devices(standing.evidence if standing else {}, strangers))
+            named = {*strangers, *_devices_in(self._recorder.standing("unknown_device"))}
+            self._recorder.tell("unknown_device", {"devices": sorted(named)[:_MOST_NAMED]})
 
     def _take(self, payload: bytes, now: float) -> None:
         envelope = messages.decode(payload, Envelope)
@@ -198,6 +194,6 @@ class Arrivals:
         self._db.execute("DELETE FROM set_aside WHERE id <= ?", (newest - _MOST_SET_ASIDE,))
 
 
-def _with_devices(evidence: Evidence, devices: list[str]) -> Evidence:
-    named = evidence.get("devices")
-    return {"devices": sorted({*devices, *(named if isinstance(named, list) else ())})[:50]}
+def _devices_in(alert: Alert | None) -> list[str]:
+    named = alert.evidence.get("devices") if alert else None
+    return named if isinstance(named, list) else []
