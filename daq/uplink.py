@@ -88,9 +88,8 @@ class Uplink:
                 payload = msgspec.json.encode(
                     Cycle(bus, spool.queue.time_of(seq) or 0.0, [], lost=spool.queue.count_of(seq))
                 )
-            self._link.publish(
-                self._topics.readings(bus), messages.seal(self._site, spool.stream, seq, first, last, payload)
-            )
+            sealed = messages.seal(self._site, spool.stream, seq, first, last, payload, spool.queue.time_of(seq - 1))
+            self._link.publish(self._topics.readings(bus), sealed)
             self._sent = seq
         self.highest_sent = max(self.highest_sent, self._sent)
         return self._sent < last

@@ -48,6 +48,7 @@ class Envelope(msgspec.Struct):
     first: Sequence
     last: Sequence
     time: float = 0.0
+    previous: float | None = None  # the time of the message before it
 
 
 class Mark(msgspec.Struct):
@@ -74,9 +75,12 @@ class _Versioned(msgspec.Struct):
     v: int
 
 
-def seal(site: str, stream: str, seq: int, first: int, last: int, cycle_json: bytes) -> bytes:
+def seal(
+    site: str, stream: str, seq: int, first: int, last: int, cycle_json: bytes, previous: float | None = None
+) -> bytes:
     """One JSON object from the envelope and a stored cycle, without decoding the cycle again."""
     header = {"v": VERSION, "site": site, "stream": stream, "seq": seq, "first": first, "last": last}
+    header |= {"previous": previous} if previous else {}
     return msgspec.json.encode(header)[:-1] + b"," + cycle_json[1:]
 
 

@@ -97,6 +97,7 @@ def _salvage(path: Path, migrations: Sequence[str], mend: Mender, page_size: int
         if (part := Path(f"{path}{suffix}")).exists():
             part.rename(f"{kept}{suffix}")
     new.rename(path)
+    _delete(new)
     _beside(path, "damaged").unlink(missing_ok=True)
     log.error("%s is corrupt. What could be read is in a new one, and the old is kept as %s.", path, kept.name)
 

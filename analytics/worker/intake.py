@@ -25,6 +25,7 @@ class Ledger(msgspec.Struct):
     counts: Counts = msgspec.field(default_factory=Counts)
     timeline: Timeline = msgspec.field(default_factory=Timeline)
     untried: dict[str, bool] = {}  # streams that have brought nothing new yet; True once one has brought a repeat
+    forked: list[str] = []  # streams whose numbers are being used a second time
     rewrites: int = 0  # how often past results have been worked out again
 
 
@@ -45,6 +46,8 @@ def admit(ledger: Ledger, envelope: Envelope, site: str) -> bool:
         oldest = next(iter(ledger.streams))
         del ledger.streams[oldest]
         ledger.untried.pop(oldest, None)
+    if _has_forked(ledger, envelope, mark):
+        return False
     if envelope.seq <= mark.seq:
         ledger.counts.repeats += 1
         return False
@@ -54,6 +57,21 @@ def admit(ledger: Ledger, envelope: Envelope, site: str) -> bool:
     ledger.counts.missed_messages += envelope.seq - mark.seq - 1
     mark.seq, mark.time, mark.missing = envelope.seq, envelope.time, False
     return True
+
+
+def _has_forked(ledger: Ledger, envelope: Envelope, mark: Mark) -> bool:
+    """A restored gateway numbers new cycles as it did the old. Our mark must then stand until it has seen that.
+
+    Were the next one taken, the receipt would match its queue, and it would delete all that we took for repeats.
+    """
+    if not (mark.time and envelope.first <= mark.seq < envelope.last):
+        return False
+    if envelope.seq == mark.seq + 1 and envelope.previous is not None:
+        return envelope.previous != mark.time
+    if envelope.seq == mark.seq:  # the first release's gateway sends no `previous`
+        others = [stream for stream in ledger.forked if stream != envelope.stream and stream in ledger.streams]
+        ledger.forked = [*others, envelope.stream] if envelope.time != mark.time else others
+    return envelope.stream in ledger.forked
 
 
 def check(cycle: Cycle, known_points: Collection[tuple[str, str]], now: float) -> None:

@@ -4,6 +4,7 @@ import random
 import sqlite3
 from pathlib import Path
 
+import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,7 +14,7 @@ from analytics.store.records import Records
 from analytics.store.schema import MIGRATIONS
 from analytics.worker.offline import in_place_of_worker
 from analytics.worker.processor import Processor
-from dripcore.messages import Cycle
+from dripcore.messages import Cycle, seal
 from dripcore.readings import Reading
 from tests.support.farms import DAY, fault, judged, make_site, season
 from tests.support.gateways import sealed, stream_of
@@ -74,6 +75,19 @@ def test_messages_are_taken_in_order_and_a_gap_waits_unless_the_gateway_has_drop
     ] == [0, 1, 1, 2, 2, 7]
     counts = processor.ledger.counts
     assert (counts.readings, counts.repeats, counts.missed_messages) == (3, 1, 4)
+
+
+@pytest.mark.parametrize("says_previous", [False, True])
+def test_a_restored_gateway_that_has_polled_past_the_mark_gets_no_receipt_for_what_was_not_stored(says_previous):
+    processor, site = in_memory(make_site()), make_site()
+    processor.take_messages([sealed(site, one_reading(NOW + seq), seq) for seq in (1, 2, 3)], NOW)
+    again = [
+        ("t", seal("farm", "ab", seq, 1, 5, msgspec.json.encode(one_reading(NOW + 60 + seq)), previous))
+        for seq in ((1, 2, 4, 5) if says_previous else range(1, 6))
+        for previous in [NOW + 59 + seq if says_previous else None]
+    ]
+    processor.take_messages(again, NOW)
+    assert (processor.committed["ab"].seq, processor.committed["ab"].time) == (3, NOW + 3)
 
 
 def test_bad_messages_are_counted_and_set_aside_and_hold_nothing_up():
