@@ -38,8 +38,8 @@ def _fill_to_retention(site):
     """As much as is kept, so that readings expire as fast as they come."""
     chance, numbers = random.Random(1), list(range(1, 3 * _LATERALS + 1))
     with in_place_of_worker(site) as processor, processor.commit(checkpoint=True):
-        for ago in range(int(site.storage.keep_readings), 0, -3 * _INTERVAL_S):
-            stamps = [time.time() - ago + n * _INTERVAL_S for n in range(3)]
+        for ago in range(int(site.storage.keep_readings), 0, -6 * _INTERVAL_S):
+            stamps = [time.time() - ago + n * _INTERVAL_S for n in range(6)]
             values = ([round(chance.uniform(9, 10), 2) for _ in numbers] for _ in stamps)
             row = [Packed(at, numbers, [at] * len(numbers), v) for at, v in zip(stamps, values, strict=True)]
             processor.recorder.log.append(row)

@@ -31,6 +31,7 @@ KINDS: dict[type, str] = {
     Upkeep: "upkeep",
 }
 MEASUREMENT_COLUMNS = tuple(name for name in Measurement.__struct_fields__ if name not in ("zone", "station"))
+_COMPRESSED_WELL_BYTES = 2_000_000  # beyond this, the time costs more than the card saves
 _MOST_UNFILED = 10_000
 
 
@@ -48,7 +49,7 @@ def get_state(db: sqlite3.Connection, key: str) -> bytes | None:
 
 def put_state(db: sqlite3.Connection, key: str, value: bytes) -> None:
     upsert = "INSERT INTO state VALUES (?, ?) ON CONFLICT DO UPDATE SET value = excluded.value"
-    db.execute(upsert, (key, zlib.compress(value, 1)))
+    db.execute(upsert, (key, zlib.compress(value, 6 if len(value) < _COMPRESSED_WELL_BYTES else 1)))
 
 
 def get_json(db: sqlite3.Connection, key: str, kind: type[_Value]) -> _Value | None:

@@ -31,8 +31,8 @@ from dripcore.site import Site
 log = logging.getLogger(__name__)
 
 _CHECKPOINT_S, _CHECKPOINT_READINGS, _CHECKPOINT_READINGS_EACH = 900.0, 200_000, 100
-_LONGEST_HELD_S, _MOST_HELD_READINGS = 15.0, 5000
-_CYCLES_HELD = 3
+_LONGEST_HELD_S, _MOST_HELD_READINGS = 30.0, 5000
+_CYCLES_HELD = 6
 
 
 class Processor:
