@@ -17,9 +17,8 @@ from analytics.results import (
     StoredSurvey,
     SurveyResult,
     ZoneStatus,
-    ZoneUniformity,
 )
-from analytics.store import Level, keepsake, packing, statuses, subjects, tables, unwatched, water
+from analytics.store import Level, filters, keepsake, packing, statuses, subjects, tables, unwatched, water
 from analytics.store.health import WorkerHealth
 from analytics.store.readings import ReadingLog
 from analytics.store.schema import MIGRATIONS, history_path
@@ -138,11 +137,11 @@ class Records:
         subject: str | None = None,
     ) -> list[Alert]:
         """Newest first. `state` is "open", "cleared" or "all". A zone's include those that name it as a suspect."""
-        clauses = f"{_alert_filter(state)} ORDER BY raised_at DESC, id LIMIT ?3 OFFSET ?4"
+        clauses = f"{filters.of_alerts(state)} ORDER BY raised_at DESC, id LIMIT ?3 OFFSET ?4"
         return tables.select_alerts(self.db, clauses, lateral, subject, limit, offset)
 
     def count_alerts(self, state: str = "all", lateral: str | None = None, subject: str | None = None) -> int:
-        query = f"SELECT count(*) FROM alerts {_alert_filter(state)}"
+        query = f"SELECT count(*) FROM alerts {filters.of_alerts(state)}"
         return int(self.db.execute(query, (lateral, subject)).fetchone()[0])
 
     def results(
@@ -156,7 +155,7 @@ class Records:
         level: Level | None = "lateral",
     ) -> Iterator[_Result]:
         """Irrigations, events and the like, of one subject, or else of all at a level; None is every level."""
-        where, parameters = _result_filter(kind, subject, span, level)
+        where, parameters = filters.of_results(kind, subject, span, level)
         query = (
             f"SELECT body FROM results {where} ORDER BY time {'DESC' if newest_first else ''}, subject LIMIT ? OFFSET ?"
         )
@@ -170,7 +169,7 @@ class Records:
         span: tuple[float, float] = _ALWAYS,
         level: Level | None = "lateral",
     ) -> int:
-        where, parameters = _result_filter(kind, subject, span, level)
+        where, parameters = filters.of_results(kind, subject, span, level)
         return int(self.db.execute(f"SELECT count(*) FROM results {where}", parameters).fetchone()[0])
 
     def latest(self, kind: type[_Result], subject: str) -> _Result | None:
@@ -183,6 +182,7 @@ class Records:
 
     def latest_readings(self) -> dict[str, Reading]:
         """By "device.point", for the points that are among the last readings stored."""
+        Slate(self.site, "watching").write(b"")  # the worker then commits each cycle as it comes
         log = ReadingLog(self.db)
         recent = log.recent(max(_RECENT_READINGS, 3 * len(log.meanings())))
         return {f"{r.device}.{r.point}": r for cycle, readings in recent if not cycle.late for r in readings}
@@ -251,20 +251,3 @@ class AlertFeed:
         if seen is None:
             return tables.open_alerts(self._db)
         return tables.select_alerts(self._db, "WHERE rowid > ? AND rowid <= ? ORDER BY rowid", seen, newest)
-
-
-def _alert_filter(state: str) -> str:
-    condition = {"open": "cleared_at IS NULL", "cleared": "cleared_at NOT NULL", "all": "1"}[state]
-    suspected = "lateral IS NULL AND ?2 IN (SELECT value FROM json_each(body, '$.suspects'))"
-    return f"WHERE {condition} AND (?1 IS NULL OR lateral = ?1) AND (?2 IS NULL OR subject = ?2 OR {suspected})"
-
-
-def _result_filter(
-    kind: type, subject: str | None, span: tuple[float, float], level: Level | None
-) -> tuple[str, tuple[Any, ...]]:
-    where, parameters = "WHERE kind = ? AND time >= ? AND time < ?", (tables.KINDS[kind], *span)
-    if subject is not None:
-        return f"{where} AND subject = ?", (*parameters, subject)
-    if level is None or kind in (ZoneUniformity, StoredSurvey):
-        return where, parameters
-    return f"{where} AND level = ?", (*parameters, level)

@@ -16,7 +16,7 @@ _TRIES = 5
 
 
 class Slate:
-    def __init__(self, site: Site, name: Literal["statuses", "health", "failure"]) -> None:
+    def __init__(self, site: Site, name: Literal["statuses", "health", "failure", "watching"]) -> None:
         self._path = site.data_file(name)
 
     def write(self, content: bytes) -> None:
@@ -39,6 +39,9 @@ class Slate:
             return self._path.stat().st_mtime_ns
         except OSError:
             return 0
+
+    def is_newer_than(self, seconds: float) -> bool:
+        return abs(time.time() - self.changed_at() / 1e9) < seconds
 
     def wipe(self) -> None:
         with suppress(OSError):

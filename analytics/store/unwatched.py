@@ -60,7 +60,7 @@ def of_site(
         problems = health.problems
     else:
         slate, since = Slate(site, "failure"), health.time if health else None
-        failure = slate.read() if abs(now - slate.changed_at() / 1e9) < _STILL_TRYING_S else None
+        failure = slate.read() if slate.is_newer_than(_STILL_TRYING_S) else None
         stopped = Problem("worker_stopped", {}, since)
         problems = [Problem("worker_failed", {"problem": failure.decode()}, since)] if failure else [stopped]
         problems += [Problem.of(alert) for alert in open_alerts if not alert.subject]

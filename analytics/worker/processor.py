@@ -17,6 +17,7 @@ from analytics.engine import Engine, LaterFormatError
 from analytics.outlets import influx_queue
 from analytics.results import Alert, Measurement, Output, WaterUse
 from analytics.store import keepsake, packing, statuses, tables
+from analytics.store.slate import Slate
 from analytics.store.subjects import AnyStatus, watched
 from analytics.worker import orders, rework, savepoints
 from analytics.worker.arrivals import Arrivals
@@ -225,6 +226,7 @@ class Processor:
         self._must_checkpoint = True
 
     def take_messages(self, batch: Iterable[tuple[str, bytes]], now: float, may_hold: bool = False) -> None:
+        may_hold = may_hold and not Slate(self.site, "watching").is_newer_than(_LONGEST_HELD_S)
         with self.commit(may_hold=lambda: may_hold and self.arrivals.can_wait):
             self.arrivals.take(batch, now)
 

@@ -55,6 +55,16 @@ def test_cycles_share_a_commit_and_no_receipt_counts_one_before_it(tmp_path):
     assert len(set(received)) <= 5
 
 
+def test_whoever_watches_the_latest_readings_sees_each_cycle(tmp_path):
+    site = make_site(tmp_path, names="AB", port="tty")
+    sent = [msgspec.structs.replace(cycle, run="1") for cycle in week()[:5]]
+    with in_place_of_worker(site) as processor, Records(site) as records:
+        assert records.latest_readings() == {}
+        for message, cycle in zip(numbered(site, sent), sent, strict=True):
+            processor.take_messages([message], cycle.time, may_hold=True)
+            assert records.latest_readings()["d2.total"] == cycle.readings[-1]
+
+
 def test_a_gateway_that_will_not_wait_has_its_receipt_at_once(tmp_path):
     site = make_site(tmp_path, names="AB", port="tty")
     with in_place_of_worker(site) as processor:
