@@ -46,8 +46,11 @@ class Design:
         self.role_names = [*(f"{role.replace('_', ' ')} gauge" for role in roles[:2]), "meter", "valve"]
         devices = [site.devices[reference.rpartition(".")[0]] for reference in self.spec.instruments.values()]
         interval = min((each.reports_every or site.buses[each.bus].interval for each in devices), default=math.inf)
-        longest, self.rest_step_s = tol.LATERAL_STEPS_S if self.kind == "lateral" else tol.ZONE_STEPS_S
-        self.tick_s = min(max(tol.SHORTEST_TICK_S, longest * interval / 5), longest)
+        longest, self.rest_step_s = tol.STEPS_S[self.kind]
+        if self.kind != "lateral" and len(site.zones_of(self.names["station"] or "")) > tol.MANY_ZONES:
+            longest = tol.LARGE_FARM_TICK_S
+        self.tick_s = min(max(tol.SHORTEST_TICK_S, tol.TICK_READINGS[self.kind] * interval), longest)
+        self.rest_step_s = self.rest_step_s or 2 * self.tick_s
         self.window_s = 1.9 * self.tick_s if self.tick_s == tol.SHORTEST_TICK_S else tol.WINDOW_TICKS * self.tick_s
 
     def _read_tape(self) -> None:
@@ -73,7 +76,7 @@ class Design:
         self.nominal_flow = self.flow_at(self.usual_head)
         self.pipe_volume = 1000 * count * spec.length * math.pi * tape.inner_diameter**2 / 4
         self.fill_s = 3600 * self.pipe_volume / self.nominal_flow
-        self.greatest_flow = max(count * flow.pipe_flow(tape.inner_diameter, velocity=5), 3 * self.nominal_flow)
+        self.greatest_flow = max(count * flow.pipe_flow(tape.inner_diameter, velocity=5), 12 * self.nominal_flow)
 
     @property
     def has_tape(self) -> bool:

@@ -4,8 +4,11 @@ A name ends in its unit: _S seconds, _M metres of water, _L litres. Any other is
 """
 
 # Gathering
-LATERAL_STEPS_S = (50.0, 600.0)  # a tick, so that two confirm a burst within 2 minutes; and a step at rest
-ZONE_STEPS_S = (120.0, 3600.0)  # a zone takes a quarter of an hour to fill, so nothing in it is quicker
+# The longest tick, and a step at rest. Two of a lateral's ticks confirm a burst within 2 minutes. A zone takes a
+# quarter of an hour to fill. A station's are shorter, to catch its pump running against shut valves, or standing.
+STEPS_S = {"lateral": (50.0, 600.0), "zone": (240.0, 3 * 3600.0), "station": (120.0, 0.0)}
+TICK_READINGS = {"lateral": 10, "zone": 24, "station": 24}  # under faster polling
+MANY_ZONES, LARGE_FARM_TICK_S = 16, 480.0  # a larger station is stepped more coarsely, to keep up with its log
 SHORTEST_TICK_S = 10.0  # under fast polling; shorter spans hold too little water
 DISORDER_S = 120.0  # instruments on different buses arrive a little out of turn
 LATEST_REPORT_S = 3600.0  # a radio network may hold a report back for a few of its periods
@@ -18,6 +21,7 @@ STRAY_M, STRAY_TIMES = 2.0, 2.5  # and of the lower reading: more than a cloud o
 DRY_AT_REST_M = 1.0  # a zero error is less
 HABIT_READINGS = 50  # changes seen before a gauge's habit is known
 LONGEST_HABIT_READINGS = 60  # a longer spell of stillness was a fault, not a habit
+FLICKER = 0.6  # of its readings change, if a gauge's noise is as large as its step
 FLAT_READINGS = 20  # a gauge that flickers by chance does not stand still for so many
 FINE_GAUGE_M = 0.15  # a coarser one may stand still on any regulated supply
 COARSEST_GAUGE_M = 1.0  # the first changes seen may be a valve opening, and not the gauge's step
@@ -73,6 +77,7 @@ LONGEST_WINDOW_S = 600.0  # however coarse the meter
 LONGEST_RUN_S = 2 * 86400.0  # in a controller's list of runs
 RUN_TIME_ERROR_S = 30.0  # such a list is in whole minutes, and includes the filling
 VALVE_LAG_S = 900.0  # for a zone to fill or drain after its valve moves
+PUMP_LAG_S = 240.0  # for a pump to start or stop; a zone waits longer, so that its station is heard first
 
 # Gauges beside their line
 LARGEST_ZERO_M = 1.0  # 2.5 % of a 4 bar span; more at rest is water
@@ -125,7 +130,7 @@ USUAL_DAYS, SCATTER_DAYS = 2.0, 20.0  # that a starting value counts for, and th
 WILD_DAY_SIGMAS = 4.0  # the most that one day teaches
 LEAST_FREEDOM, MOST_FREEDOM = 6.0, 14.0  # of Student's t: real days have heavier tails than a normal law
 MOST_DAYS_APART = 3.0  # a wild day is one day's luck, so each further day thins the tails
-DRIFT_FLOW, DRIFT_FRICTION = 0.0005, 0.002  # for each day between two levels: water warming by a third of a degree
+DRIFT_FLOW, DRIFT_FRICTION = 0.0008, 0.004  # in a day, as a random walk: most of a degree of the water's warmth
 EDGE_SHARE = 0.4  # of a pressure's swing, that the ends of a span may leave between instruments
 SAME_DAY_S = 8 * 3600.0  # irrigations closer than this share their weather
 EXPONENT_DOUBT, ASSUMED_EXPONENT, UNKNOWN_EXPONENT = 0.03, 0.08, 0.25  # from a data sheet; assumed; with no tape
@@ -157,19 +162,20 @@ MOST_STANDING = 4  # faults on one line
 WORTH_WEIGHING = 9.0  # squared standard deviations; under this no hypothesis can win
 NO_CHANGE_CHANCE = 0.03  # at most, for an alert
 KIND_CHANCE = 0.9  # at least, to name a fault before its irrigation is over
-TIE_PATIENCE_S = 1800.0  # or before it has shown for this long
+TIE_PATIENCE_S = 1800.0  # or before it has shown for this long; a change that weather could make waits as long
 TIE = 0.15  # of the best explanation's chance, for a rival to be named beside it
 INCUMBENT = 20.0  # times its prior, for the fault whose alert is open
 UNEXPLAINED = 25.0  # squared standard deviations left over, at which no place is given
 RANGE_HOLDS = 0.9  # the chance that the range of a position holds the truth
 MENDED, RESIZED = 0.1, 0.02  # a standing fault, with nothing logged
-FULL_RECOVERY, PART_RECOVERY = 0.0003, 0.00003  # of a clog, with no flush logged and none on its neighbours
+FULL_RECOVERY, PART_RECOVERY = 0.001, 0.0001  # of a clog, with no flush logged and none on its neighbours
 FIRST_FLUSH = 0.005  # of a line that was clogged from the start
 LOGGED = 0.5  # what a logged flush or repair would do
 
 # What is worth telling
 LEAK, SERIOUS_LEAK, BURST = 0.03, 0.25, 0.4  # of the flow; under the first, weather does as much
 CLOG, LEAST_WEAR, WEAR_SIGMAS = 0.06, 0.02, 3.0  # of the flow; less than the second is not modelled
+NO_FLOW = 0.85  # of a zone's flow gone: no clog does that at once
 BLIND_LEAK, BLIND_CLOG = 0.6, 0.5  # with no gauge: the pressure would have to treble, or fall to a quarter
 REGULATED_CHANGE = 0.07  # with no gauge, behind a zone's regulator
 PINCH_M, GAUGE_ERROR_M, SWAPPED_M = 0.25, 0.5, 0.5  # above a good gauge's error band
@@ -179,6 +185,7 @@ LATERAL_SUPPLY, ZONE_SUPPLY = (0.7, 1.5), (0.78, 1.28)  # of the usual head; a z
 SUPPLY_SIGMAS, SUPPLY_IRRIGATIONS = 4.0, 30  # of a supply's own spread, and how many it is learned over
 SUPPLY_CONFIRM_S, SUPPLY_CLEARS = 600.0, 0.05  # longer than a backwash or a cloud; and back inside by this much
 CONTROLLER_CLOCK_S, UNSCHEDULED_S = 300.0, 120.0  # its clock is never quite ours; and longer than a valve test
+VALVE_PROVED_S = 26 * 3600.0  # a valve that stuck open may be dry only because the pump is off; a day proves it
 SCHEDULE_SLACK = 0.1  # of `water_every`: programmes start a little earlier or later
 SEEPAGE_S, SEEPAGE_L, SEEPAGE_STEPS = 1800.0, 3.0, 4  # more than a line's draining, or a meter's jitter
 AFTER_DRAINING_S = 600.0  # before seepage is looked for
@@ -189,7 +196,7 @@ FILLING_DRAW = 1.2  # of a zone's flow, while its pipes fill
 LONGEST_SHARE_LAG_S = 1800.0  # that a station waits for its zones' reports
 MIX_TICKS, LONGEST_MIX_TICKS = 8, 30  # a quarter of an hour at first, then up to an hour
 SPIKE = 0.12  # of the flow: a step further from its mix's median is a backwash
-OVERLAP_SHARE = 0.1  # of an irrigation's water that may be apportioned, as valves overlap, and still count as measured
+OVERLAP_SHARE = 0.15  # of an irrigation's water that may be apportioned, as valves overlap, and still count as measured
 LEAST_MIX_ERROR, SHARED_FLOW_ERROR = 0.004, 0.008  # of a zone's flow: what is left of its filling; and as handed on
 ZONE_LOSS_ERROR_M = 0.03  # two gauges over a quarter of an hour
 ZONE_SPREAD, UNKNOWN_LOSS_FACTOR = 0.06, 2.0  # a zone against its design: tape, count of laterals, submain
@@ -199,16 +206,18 @@ ZONE_JUMPS = (
     (0.001, 0.15, 0.08, 0.0, 0.2),  # cuts on laterals that the tail gauge is not on
     (0.001, 0.15, 0.08, 2.3, 1.2),  # a leak that it feels
     (0.002, -0.18, 0.1, 1.9, 0.4),  # a clog
+    (0.0005, -0.12, 0.08, 0.0, 0.2),  # cuts that are mended, or a change that was first taken as smaller
 )
 ZONE_ODDITY = 0.0002  # anything else: a burst, a repair, a wrong gauge
 MAIN_LEAK, MAIN_LEAK_SIZE = 0.001, (0.2, 0.25)  # its chance; mean and spread, of one zone's flow
-COMMON, COMMON_SIZE = 0.0001, (-0.3, 0.3)  # a failing supply or meter, likewise
+MAIN_MENDED = 0.002  # or a common change ended
+COMMON, COMMON_SIZE = 0.00003, (-0.3, 0.3)  # a failing supply or meter, likewise
 FLUKE, FLUKE_SPREAD = 0.01, 0.3  # a mix that means nothing: a valve by hand, a tank being filled
 JUMP_WORTH_TRYING = 3.0  # squared standard deviations
 MOST_BELIEFS, LEAST_BELIEF = 12, 1e-5  # filters kept, and the least weight beside the best
 SAME_BELIEF, DISSENT = 0.035, 0.03  # filters within this share of a flow agree; this much weight may disagree
-LEAST_SUSPECT_CHANGE, LEAST_MAIN_LEAK = 0.05, 0.04  # of one zone's flow
-SUSPECTS_AFTER_S = 4 * 3600.0  # of running, in which other zones' turns may settle it
+LEAST_SUSPECT_CHANGE, LEAST_MAIN_LEAK = 0.07, 0.04  # of one zone's flow
+SUSPECTS_AFTER_S = (20 * 3600.0, 4 * 3600.0)  # in all, or of running, in which other zones' turns may settle it
 MIXES_TO_CLEAR = 12  # before filters that started afresh may end an alert
 
 # Stations: filter and pump
@@ -218,6 +227,8 @@ FILTER_LEARNS_S = (2 * 86400.0, 3 * 3600.0)  # days, and running time, to see it
 FILTER_RISES = ((1.0, 0.6), (2.1, 0.25))  # m and share over its usual peak; 3 psi is when a screen wants cleaning
 FILTER_SEVERE_M = 7.0  # 10 psi: zones begin to starve
 STARVED, STARVED_S = 0.7, 420.0  # of the station's usual pressure for that zone, for longer than a backwash
-REGULATOR_NEEDS_M = 20.0  # in the main, to hold a zone at its pressure
+REGULATOR_NEEDS = 1.6  # times a zone's pressure, in the main, to hold it there
+SERVED_AGAIN_S = 1800.0  # two of a zone's windows
+PUMP_STOOD = 0.6  # of `water_every`, for a missed irrigation to be the whole programme's
 SERVICE_MEMORY_S = 24 * 3600.0  # of a zone's running
 ZONES_IN_A_ROW = 2  # that want water, before a station with no gauge is blamed

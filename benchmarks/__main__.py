@@ -5,7 +5,19 @@ import platform
 import subprocess
 import sys
 
-ALL = ("commands", "acquire", "serial_bus", "worker", "dashboard", "district", "chaos", "diagnosis", "fields")
+ALL = (
+    "commands",
+    "acquire",
+    "serial_bus",
+    "worker",
+    "dashboard",
+    "district",
+    "chaos",
+    "storage",
+    "diagnosis",
+    "fields",
+    "farms",
+)
 
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 failed = []

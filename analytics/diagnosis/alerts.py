@@ -17,7 +17,7 @@ _SEEN_ON_LATERALS = SHARED[:3]
 
 class State(Enum):
     INACTIVE = "inactive"
-    PENDING = "pending"  # found, but not yet for long enough
+    PENDING = "pending"  # found, but not yet for long enough, or another subject's to tell
     OPEN = "open"
 
 
@@ -25,9 +25,9 @@ def transition(state: State, is_found: bool, has_lasted: bool, is_overruled: boo
     """Every change of an alert's state. From open to inactive, it is put out as cleared."""
     if not is_found:
         return State.INACTIVE
-    if is_overruled:
-        return State.PENDING
-    return State.OPEN if state is State.OPEN or has_lasted else State.PENDING
+    if state is State.OPEN:
+        return State.OPEN  # only evidence clears it
+    return State.OPEN if has_lasted and not is_overruled else State.PENDING
 
 
 class Case(msgspec.Struct):
@@ -59,6 +59,7 @@ class AlertBook:
     def __init__(self, site: Site, state: BookState, outputs: list[Output]) -> None:
         self._site, self._state, self._outputs = site, state, outputs
         self._members = site.laterals_by_zone()
+        self._watched = site.watched_zones()
 
     def kinds(self, subject: str) -> list[AlertKind]:
         """Of the subject's own open alerts, and of its zone's that it is part of."""
@@ -124,7 +125,8 @@ class AlertBook:
         seen_on = [name for name in dict.fromkeys((zone, *members)) if self.is_open(name, slot)]
         seen_on = [name for name in seen_on if name in members or name not in self._site.laterals]
         # A zone that was watered is not missed because one of its laterals stayed dry.
-        is_told = len(seen_on) >= len(members) or zone in seen_on if slot == "missed_irrigation" else True
+        is_missed = zone in seen_on if zone in self._watched else len(seen_on) >= len(members)
+        is_told = is_missed or slot != "missed_irrigation"
         finding = self._state.cases[seen_on[0]][slot].finding if seen_on and is_told else None
         before = self.zone_alert(zone, slot)
         listed = before.evidence.get("laterals") if before else None
@@ -135,7 +137,7 @@ class AlertBook:
 
     def _zone_names(self, zone: str) -> Names:
         members = self._members.get(zone, [])
-        is_one = len(members) == 1 and zone not in self._site.watched_zones()
+        is_one = len(members) == 1 and zone not in self._watched
         return Names(lateral=members[0] if is_one else None, zone=zone, station=self._site.zone(zone).station)
 
     def _put(self, alerts: dict[str, Alert], slot: str, time: float, finding: Finding | None, names: Names) -> None:

@@ -33,8 +33,9 @@ class AttributionState(msgspec.Struct):
     time: float = 0.0
     main: float = 0.0  # as last agreed on, in units
     common: float = 0.0
+    witness: list[str] | None = None  # the zones that were running when one of those two seemed to move
     main_lost_l: float = 0.0
-    doubt_s: float = 0.0  # of running, since there have been suspects
+    doubt: tuple[float, float] | None = None  # since when there have been suspects, and the running time in that
     mixes: int = 0
 
 
@@ -94,7 +95,8 @@ class Attribution:
             bank.start_zone(member.index, tol.ZONE_SPREAD if design.has_tape or own is not None else 1.0)
         reach = abs(math.log(max(head, 0.1) / max(member.head, 0.1))) if head and member.head else 0.0
         days = min(abs(time - member.seen_at) / 86400, tol.RECENT_DAYS)
-        bank.loosen(member.index, days, design.exponent_doubt * reach, tol.OFFSET_SHARE_DOUBT * reach)
+        unknown = design.exponent_doubt * reach if head or own else tol.DAILY_REGULATED_FLOW * math.sqrt(min(days, 1.0))
+        bank.loosen(member.index, days, unknown, tol.OFFSET_SHARE_DOUBT * reach)
         member.seen_at, member.head = time, head or member.head
         if own is not None:
             return Part(
@@ -107,7 +109,7 @@ class Attribution:
                 tol.ZONE_LOSS_ERROR_M, window.head.rounding, window.tail.rounding, window.head.variance**0.5 / 10
             )
             loss, doubt = (head + design.fall - tail) / modelled, error / modelled
-        flow_doubt = tol.DAILY_NET_FLOW if head is not None else tol.DAILY_REGULATED_FLOW
+        flow_doubt = tol.DAILY_NET_FLOW if head is not None else tol.DAILY_REGULATED_FLOW / 2
         flow = self.modelled(zone, head or member.head) / state.unit
         return Part(member.index, flow, flow_doubt, loss, doubt, design.zone.joined_tails, True)
 
@@ -115,8 +117,13 @@ class Attribution:
         """What nearly all the filters agree on is settled. A change whose owner they dispute has suspects."""
         state, (weights, changes) = self.state, self._bank.changes()
         is_agreed = weights @ (np.abs(changes - changes[0]) > tol.SAME_BELIEF) < tol.DISSENT
-        state.main = float(changes[0, MAIN]) if is_agreed[MAIN] else state.main
-        state.common = float(changes[0, COMMON]) if is_agreed[COMMON] else state.common
+        # What all zones share takes more than one set of them to show, unless no zone could be the cause.
+        has_moved = np.abs(changes[0, :2] - (state.main, state.common)).max() > tol.SAME_BELIEF
+        state.witness = (state.witness or sorted(mix.zones)) if has_moved else None
+        is_shown = state.witness != sorted(mix.zones) or all(window.metered_s for window in mix.zones.values())
+        if is_shown or len(mix.zones) == len(self._designs):
+            state.main = float(changes[0, MAIN]) if is_agreed[MAIN] else state.main
+            state.common = float(changes[0, COMMON]) if is_agreed[COMMON] else state.common
         settled = np.zeros(changes.shape[1])
         settled[[MAIN, COMMON]] = state.main, state.common
         for member in state.members.values():
@@ -132,13 +139,15 @@ class Attribution:
             is_moved = sign * (changes - settled) > tol.LEAST_SUSPECT_CHANGE
             if weights @ is_moved.any(axis=1) > 1 - tol.DISSENT:
                 chances = weights @ is_moved
-                names = [name for name, each in state.members.items() if chances[2 + each.index] > tol.DISSENT / 2]
+                shared = ((name, each) for name, each in state.members.items() if each.model != "meter")
+                names = [name for name, each in shared if chances[2 + each.index] > tol.DISSENT / 2]
                 self.suspects = (
                     sign * float((sign * (changes[0] - settled)).max()),
                     sorted(set(names) & set(self._designs)),
                 )
                 break
-        state.doubt_s = state.doubt_s + mix.end - mix.start if self.suspects else 0.0
+        since, running_s = state.doubt or (mix.start, 0.0)
+        state.doubt = (since, running_s + mix.end - mix.start) if self.suspects else None
 
     def flow_of(self, zone: str, head: float | None) -> float | None:
         """As a meter of its own would have shown it; None while it is in doubt.
@@ -146,7 +155,8 @@ class Attribution:
         Only the change is sure. What the filters later learn of its first flow is left out, or it would pass for one.
         """
         member = self.state.members.get(zone)
-        if member is None or not member.is_settled or member.model in ("meter", ""):
+        is_miscounted = abs(self.state.common) >= tol.REGULATED_CHANGE
+        if member is None or not member.is_settled or member.model in ("meter", "") or is_miscounted:
             return None
         if member.reference is None:
             first, doubt = self._bank.first(member.index)
@@ -156,10 +166,13 @@ class Attribution:
     def tell(self, found: Findings, mix: Mix) -> None:
         """Bring the station's findings up to date."""
         state, wanted = self.state, Findings()
-        if self.suspects and self.suspects[1]:
+        if self.suspects and self.suspects[1] and state.doubt:
             size, names = self.suspects
+            has_lasted = (
+                mix.end - state.doubt[0] >= tol.SUSPECTS_AFTER_S[0] or state.doubt[1] >= tol.SUSPECTS_AFTER_S[1]
+            )
             kind: AlertKind = "leak" if size > 0 else "clog"
-            if size >= tol.BURST or state.doubt_s >= tol.SUSPECTS_AFTER_S or kind in found:
+            if size >= tol.BURST or has_lasted or kind in found:
                 litres = abs(size) * max(self.expected(name, None) for name in names)
                 evidence: Evidence = {"leak_lph": litres} if size > 0 else {"shortfall_pct": -100 * size}
                 wanted[kind] = Finding(kind, "unknown_zone", "warning", evidence, suspects=names)

@@ -167,7 +167,8 @@ def change_between(
     if was.weather is not None and now.weather is not None and instruments != METER:
         shift = max(-tol.LARGEST_WEATHER, min(tol.LARGEST_WEATHER, now.weather - was.weather))
         # Neighbours may excuse a change, but never make one: most of them may be the faulty ones.
-        if shift * own > 0 or abs(own) > 2 * abs(shift):
+        is_clogging = own < -tol.CLOG - tol.SEASONAL_EXCUSE and shift < -tol.SEASONAL_EXCUSE
+        if (shift * own > 0 or abs(own) > 2 * abs(shift)) and not is_clogging:
             shift = math.copysign(min(abs(shift), abs(own) + nuisance.daily_net_flow), shift)
             daily, lasting = math.hypot(nuisance.daily_net_flow, 0.2 * shift), nuisance.lasting_net_flow
         else:
@@ -176,7 +177,7 @@ def change_between(
         daily, lasting = nuisance.daily_blind_flow, math.hypot(lasting, nuisance.daily_blind_flow * (lasting > 0))
     days = 1 / was.days + 1 / now.days
     x = design.line.x
-    apart = min(abs(now.time - was.time) / 86400, tol.RECENT_DAYS)
+    apart = math.sqrt(min(abs(now.time - was.time) / 86400, tol.RECENT_DAYS))
     drift = tol.DRIFT_FLOW * apart * (was.weather is None or now.weather is None)
     emitters = daily**2 * days + lasting**2 + drift**2 + (flow_slope_doubt * rise) ** 2
     head_zero, tail_zero = (

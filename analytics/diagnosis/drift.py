@@ -46,7 +46,7 @@ def follow_drift(models: Models, story: Story, suspected: Collection[str]) -> St
     if (changes := since_baseline(models, story)) is None:
         return story
     (own, net), line, design = changes, models.line(story, is_clean=True), models.design
-    priors = hypotheses.new_faults(models, line, own.instruments, suspected)
+    priors = hypotheses.new_faults(models, line, story.recent[-1], own.instruments, suspected)
     if net.surprise > tol.WORTH_WEIGHING and not story.standing and not 0 < story.wear[0] < -2 * own.flow:
         outcome = weigh(design, line, net, priors, models.friction_doubt)
         best = outcome.ranked[0]
@@ -112,7 +112,7 @@ def hold_to_design(models: Models, story: Story, shared_excess: float, suspected
     allowed += max(tol.GENEROUS_TAPE, min(shared_excess, tol.MOST_SHARED_EXCESS) + tol.LEAK)
     is_excess = change.has_flow and math.expm1(change.flow) > allowed - (tol.LEAK / 2 if "leak" in suspected else 0)
     if is_excess or change.surprise > tol.WORTH_WEIGHING:
-        priors = hypotheses.new_faults(models, design.line, instruments, suspected, against_design=True)
+        priors = hypotheses.new_faults(models, design.line, seen, instruments, suspected, against_design=True)
         outcome = weigh(design, design.line, change, priors, tol.FRICTION_SPREAD)
         best = outcome.ranked[0]
         is_slip = best.fault.kind not in ("leak", "clog") and best.misfit < tol.WORTH_WEIGHING

@@ -47,7 +47,8 @@ class Explainer:
     @property
     def findings(self) -> Findings:
         """Where an instrument shows its own fault, that is the better word on it."""
-        return self.state.inherited | self.state.hydraulic | self.state.plain
+        state = self.state
+        return state.inherited | state.hydraulic | state.plain if state.inherited or state.plain else state.hydraulic
 
     def explain(
         self, interval: Interval, fitted: list[Fitted] | None, unconfirmed_l: float, notes: list[Note]
@@ -59,7 +60,8 @@ class Explainer:
             return self.findings
         for each in fitted or ():
             self.judge(each, notes)
-        if interval.windows and not self._distorts_supply():
+        is_shut = interval.step.valve is not None and not interval.step.valve.mean
+        if interval.windows and not is_shut and "no_flow" not in state.plain and not self._distorts_supply():
             for window in interval.windows:
                 state.supply.watch(self._design, window, state.plain)
         if finished := interval.finished:
@@ -77,7 +79,7 @@ class Explainer:
             if found or interval.high_at_rest:
                 symptoms.watch_head_at_rest(interval, found)
             if step.valve:
-                symptoms.watch_valve(interval, found)
+                symptoms.watch_valve(state.symptoms, interval, found)
             if interval.phase == "resting":
                 symptoms.watch_seepage(state.symptoms, interval, found)
             else:
@@ -113,6 +115,8 @@ class Explainer:
             state.obstacle = "starved" if fitted.seen.instruments not in (0, HEAD, TAIL) else "too_few_instruments"
             return
         seen = judge.with_weather(models, state.story, fitted.seen, self._board)
+        if not fitted.is_confirmed and not judge.may_have_burst(models, state.story, seen):
+            return
         fitted, suspected = msgspec.structs.replace(fitted, seen=seen), self._suspected()
         is_kept = fitted.is_final and fitted.is_confirmed
         story = judge.judge(models, state.story, fitted, self._board, suspected, notes if is_kept else [])
@@ -189,11 +193,16 @@ class Explainer:
         is_judged = is_hydraulic and finding.detail != "setup_before_valve" and self._design.kind != "station"
         (self.state.inherited if is_judged else self.state.plain)[slot] = finding
 
-    def note_upkeep(self, kind: str) -> None:
-        state = self.state
-        state.story = state.story.but(upkeep=(*{*state.story.upkeep} - {kind}, kind))
+    def note_upkeep(self, kind: str, time: float, is_recent: bool, notes: list[Note]) -> None:
+        state, suspected = self.state, self._suspected()
+        if kind == "flush":
+            story = judge.allow_for_flush(self.models, state.story, time, suspected, notes)
+            if story is not state.story:
+                state.story, state.hydraulic = story, findings.findings_of(self.models, story, suspected)
         if kind == "new_meter":
             state.plain.pop("unconfirmed", None)
+        elif is_recent and kind not in state.story.upkeep:
+            state.story = state.story.but(upkeep=(*state.story.upkeep, kind))
 
     def emitted(self, since: float, head: float | None) -> Emitted | None:
         """Where the water went, if the line has been judged since then."""

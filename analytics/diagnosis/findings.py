@@ -6,6 +6,7 @@ from collections.abc import Collection
 import msgspec
 
 from analytics import tolerances as tol
+from analytics.design import Design
 from analytics.diagnosis import drift
 from analytics.diagnosis.change import shared_instruments
 from analytics.diagnosis.faults import FAULTS
@@ -90,7 +91,8 @@ def leak_flow(models: Models, story: Story, seen: Observation) -> float:
 def findings_of(models: Models, story: Story, suspected: Collection[str]) -> Findings:
     found = {slot_of(FAULTS[each.fault]): _of_standing(models, story, each) for each in story.standing}
     if story.recent and (clog := _of_wear(models, story, "clog" in suspected)):
-        found["clog"] = clog
+        is_shut = story.wear[0] > tol.NO_FLOW and models.design.kind == "zone"
+        found["no_flow" if is_shut else "clog"] = Finding("no_flow", "valve_open", "critical") if is_shut else clog
     return found
 
 
@@ -146,6 +148,14 @@ def _position(models: Models, story: Story, standing: Standing) -> tuple[float, 
     return best, low, high
 
 
+def _design_clog(design: Design, seen: Observation, is_open: bool) -> float | None:
+    """Its shortfall in percent, if the paper's verdict is surely a clog."""
+    if (found := drift.shortfall_from_design(design, seen)) is None:
+        return None
+    shortfall, margin = found[0], -tol.CLEARS_WITHIN_PCT if is_open else found[1]
+    return shortfall if shortfall - margin > design.site.verdicts.clog_above else None
+
+
 def _of_wear(models: Models, story: Story, is_open: bool) -> Finding | None:
     design, seen, (size, shape) = models.design, story.recent[-1], story.wear
     instruments = shared_instruments(story.baseline, seen) or seen.instruments
@@ -153,18 +163,17 @@ def _of_wear(models: Models, story: Story, is_open: bool) -> Finding | None:
     least = tol.CLOG * {HEAD | METER: 1.5, TAIL | METER: 2, HEAD | TAIL: 2}.get(instruments, 1) + story.wear_doubt
     if instruments == METER:
         least = tol.BLIND_CLOG if design.kind == "lateral" else max(tol.REGULATED_CHANGE, least)
-    sound = models.line(story, is_clean=True)
-    flow, tail = expected(models, story, sound, seen)
     is_against_design = size * ease < least
     if is_against_design:
-        found = None if story.standing or story.is_set_by_user else drift.shortfall_from_design(design, seen)
-        first = models.typical(story) if story.learned_at is not None else None
-        at_first = drift.shortfall_from_design(design, first) if first and found else found
-        margin = -tol.CLEARS_WITHIN_PCT if is_open else found[1] if found else 0.0
-        if not found or not at_first or min(found[0], at_first[0]) - margin <= limits.clog_above:
+        first = models.typical(story) if story.learned_at is not None else seen
+        if first is None or story.standing or story.is_set_by_user or not _design_clog(design, first, is_open):
             return None
-        shortfall: float | None = found[0]
-        flow, tail = design.at(seen.head) if seen.head is not None else (None, None)
+        if not (found := _design_clog(design, seen, is_open)):
+            return None
+    sound = design.line if is_against_design else models.line(story, is_clean=True)
+    flow, tail = expected(models, story, sound, seen)
+    if is_against_design:
+        shortfall: float | None = found
     elif instruments & METER:
         head = seen.head or design.usual_head
         shortfall = 100 * -math.expm1(models.curve(models.line(story)).at(head)[0] - models.curve(sound).at(head)[0])

@@ -7,8 +7,10 @@ import msgspec
 
 from analytics import tolerances as tol
 from analytics.design import Design
-from analytics.diagnosis.observation import HEAD, METER, TAIL, Observation, Residual, residual
+from analytics.diagnosis.observation import HEAD, METER, TAIL, Observation, residual
 from analytics.series.intervals import Interval, Window
+
+Balance = tuple[int, float, float, float]  # instruments, head; and flow and loss against the design
 
 
 class Flutter(msgspec.Struct, array_like=True):
@@ -22,13 +24,25 @@ class Flutter(msgspec.Struct, array_like=True):
 
 class Pool(msgspec.Struct, array_like=True):
     sums: Window
+    level: Balance  # the mean of its windows'
     windows: int = 1
-    reviewed: int = 0  # how many windows it had when it was last handed on
+    reviewed: int = 0  # how many windows it had when it was last handed on as confirmed
+
+    def add(self, window: Window, level: Balance) -> None:
+        self.sums.add(window)
+        self.windows += 1
+        (_, head, flow, loss), share = self.level, 1 / self.windows
+        self.level = (
+            level[0],
+            head + share * (level[1] - head),
+            flow + share * (level[2] - flow),
+            loss + share * (level[3] - loss),
+        )
 
 
 class FitState(msgspec.Struct):
     pool: Pool | None = None
-    odd: Window | None = None  # unlike the pool: a change, or a fluke
+    odd: Pool | None = None  # unlike the pool: a change, or a fluke
     handed_until: float = 0.0
     flutter: Flutter = msgspec.field(default_factory=Flutter)
 
@@ -52,7 +66,7 @@ def fit(state: FitState, design: Design, interval: Interval) -> list[Fitted]:
         fitted.append(_hand_on(state, pool, is_final=True, is_whole=True))
         state.pool = None
     elif pool and interval.windows and pool.windows > 1 and not state.odd and _is_due(pool):
-        pool.reviewed = pool.windows
+        pool.reviewed = pool.windows * _is_enough(pool, is_whole=False)
         fitted.append(_hand_on(state, pool, is_final=False, is_whole=False))
     if interval.finished:
         state.odd, state.handed_until = None, interval.since
@@ -79,64 +93,55 @@ def _is_enough(pool: Pool, is_whole: bool) -> bool:
 
 
 def _is_due(pool: Pool) -> bool:
-    """Each time the evidence has doubled."""
-    return pool.windows <= tol.CONFIRM_WINDOWS + 1 or pool.windows >= 2 * pool.reviewed
+    """Until it is first confirmed, and then each time the evidence has trebled."""
+    return not pool.reviewed or pool.windows >= 3 * pool.reviewed
 
 
 def _take(state: FitState, design: Design, window: Window, fitted: list[Fitted]) -> None:
+    seen = Observation(0.0, 0.0, window.head.mean, window.tail.mean, window.flow, unsteadiness=_unsteadiness(window))
+    instruments = seen.instruments
+    level = (instruments, *residual(seen, design.curve, design.line.x, instruments, design.usual_head))
     pool, odd = state.pool, state.odd
+    if pool and _agree(state, design, pool, window, level, is_lesson=True):
+        pool.add(window, level)
+        state.odd = None
+        return
+    alone = Pool(Window(window.start, window.end), level)
+    alone.sums.add(window)
     if pool is None:
-        state.pool = Pool(_copy(window))
-    elif _agree(state, design, pool.sums, pool.windows, window, is_lesson=True):
-        pool.sums.add(window)
-        pool.windows, state.odd = pool.windows + 1, None
+        state.pool = alone
     elif odd is None:
-        state.odd = _copy(window)
+        state.odd = alone
     else:
         if _is_enough(pool, is_whole=False):
             fitted.append(_hand_on(state, pool, is_final=True, is_whole=False))
         # The first odd window may hold both sides of the change, and then it is evidence of neither.
-        state.pool, state.odd = Pool(_copy(window)), None
-        if _agree(state, design, odd, 1, window, is_lesson=False):
-            odd.add(window)
-            state.pool = Pool(odd, 2)
+        state.pool, state.odd = alone, None
+        if _agree(state, design, odd, window, level, is_lesson=False):
+            odd.add(window, level)
+            state.pool = odd
 
 
-def _copy(window: Window) -> Window:
-    copy = Window(window.start, window.end)
-    copy.add(window)
-    return copy
-
-
-def _balance(design: Design, window: Window) -> tuple[int, Residual]:
-    seen = Observation(0.0, 0.0, window.head.mean, window.tail.mean, window.flow, unsteadiness=_unsteadiness(window))
-    instruments = seen.instruments
-    return instruments, residual(seen, design.curve, design.line.x, instruments, design.usual_head)
-
-
-def _agree(state: FitState, design: Design, pool: Window, count: int, window: Window, is_lesson: bool) -> bool:
-    (instruments, was), (others, now) = _balance(design, pool), _balance(design, window)
-    reach = abs(math.log(now.head / was.head))
+def _agree(state: FitState, design: Design, pool: Pool, window: Window, level: Balance, is_lesson: bool) -> bool:
+    (instruments, usual_head, usual_flow, usual_loss), (others, head, flow, loss) = pool.level, level
+    reach = abs(math.log(head / usual_head))
     if instruments != others or reach > tol.OTHER_PRESSURE:
         return False
-    flutter, spread = state.flutter, 1 + 1 / count
-    rounding = window.flow_error**2 + pool.flow_error**2
-    flow, loss = (now.flow - was.flow) ** 2, (now.loss - was.loss) ** 2
+    flutter, spread = state.flutter, 1 + 1 / pool.windows
+    rounding = spread * window.flow_error**2
+    flow, loss = (flow - usual_flow) ** 2, (loss - usual_loss) ** 2
+    steps = (window.head.rounding**2 + window.tail.rounding**2) / 2
     # The design's curve only roughly follows the line from one pressure to another.
-    usual_loss = abs(was.head + design.fall - (pool.tail.mean or 0.0))
-    flow_limit = tol.CHANGE_SIGMAS**2 * (flutter.flow * spread + rounding) + (2 * design.exponent_doubt * reach) ** 2
-    loss_limit = tol.CHANGE_SIGMAS**2 * (
-        flutter.loss * spread + window.head.rounding**2 / 2 + window.tail.rounding**2 / 2
-    )
-    loss_limit += ((0.3 * usual_loss + abs(was.loss)) * reach) ** 2
+    flow_limit = tol.CHANGE_SIGMAS**2 * (flutter.flow * spread + rounding) + (3 * design.exponent_doubt * reach) ** 2
+    loss_limit = tol.CHANGE_SIGMAS**2 * (flutter.loss * spread + steps)
+    loss_limit += ((0.3 * design.usual_loss + abs(usual_loss)) * reach) ** 2
     least_flow = tol.LEAST_FLOW_CHANGE if instruments != METER else tol.LEAST_BLIND_CHANGE
     flow_limit, loss_limit = max(flow_limit, least_flow**2), max(loss_limit, tol.LEAST_LOSS_CHANGE_M**2)
     if is_lesson:
         flutter.count = min(flutter.count + 1, tol.FLUTTER_WINDOWS)
         if instruments & METER:
-            flutter.flow = max(
-                1e-7, flutter.flow + ((min(flow, flow_limit) - rounding) / spread - flutter.flow) / flutter.count
-            )
+            lesson = (min(flow, flow_limit) - rounding) / spread
+            flutter.flow = max(1e-7, flutter.flow + (lesson - flutter.flow) / flutter.count)
         if instruments & HEAD and instruments & TAIL:
             flutter.loss += (min(loss, loss_limit) / spread - flutter.loss) / flutter.count
     return flow <= flow_limit and loss <= loss_limit

@@ -25,7 +25,7 @@ _REYNOLDS, _LOSS = np.concatenate([-_REYNOLDS[:0:-1], _REYNOLDS]), np.concatenat
 _HEADS = np.concatenate([np.geomspace(0.05, 2, 12), np.geomspace(2.2, 40, 32), np.geomspace(48, 400, 8)])
 _LOG_HEADS: list[float] = np.log(_HEADS).tolist()
 _DOWNSTREAM = np.tri(SEGMENTS) - np.eye(SEGMENTS) / 2  # what each segment's middle carries of each one's flow
-_PASSES, _MOST_PASSES = 3, 14
+_PASSES, _MOST_PASSES = 3, 20
 
 
 class Trials:
@@ -103,7 +103,7 @@ def solve(line: Line, trials: Trials, head_read: Floats | float) -> Solved:
     k, carried = line.k / SEGMENTS * trials.open, trials.carried * escaping
     beyond = np.zeros_like(head)  # what leaves by the manifold at the tail
     manifold = _manifold(line, head) if line.is_fed_from_both_ends else None
-    emitted, pressure = _emitted(line, k, still), still
+    emitted, pressure, damping = _emitted(line, k, still), still, np.zeros_like(head)
     for turn in range(_MOST_PASSES):
         passing = emitted @ _DOWNSTREAM + carried + beyond
         loss = resistance * np.interp(passing * to_reynolds, _REYNOLDS, _LOSS)
@@ -114,8 +114,10 @@ def solve(line: Line, trials: Trials, head_read: Floats | float) -> Solved:
         if manifold is not None:
             slope = 2 * np.sum(np.abs(loss) / (np.abs(passing) + 1e-9), axis=1, keepdims=True) + 1e-9
             beyond += np.clip(0.8 * (tail - manifold) / slope, -line.k * 5, line.k * 5)
-        # The more of the head that friction takes, the more a change of flow is undone by the next pass.
-        emitted = emitted + change / (1 + np.minimum(np.abs(lost) / head, 2.0) * (0.3 + line.x))
+        # The nearer friction comes to taking all the pressure, the more a change of flow is undone by the next pass.
+        left = np.maximum(pressure.mean(axis=1, keepdims=True), 0.15 * head)
+        damping = np.maximum(0.9 * damping, np.minimum(np.abs(lost) / left, 5.0) * (0.25 + line.x))
+        emitted = emitted + change / (1 + damping)
         if turn >= _PASSES and manifold is None and _has_settled(change, emitted, pressure):
             break
     leak = trials.leak * escaping[:, 0]

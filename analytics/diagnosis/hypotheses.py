@@ -7,6 +7,7 @@ from analytics import tolerances as tol
 from analytics.diagnosis.faults import FAULTS
 from analytics.diagnosis.faults.base import NOWHERE, exactly
 from analytics.diagnosis.hydraulics import Line
+from analytics.diagnosis.observation import Observation
 from analytics.diagnosis.story import Models, Standing, Story
 from analytics.diagnosis.weigh import Hypothesis
 
@@ -15,7 +16,12 @@ CLEANED, MENDED, RESIZED = "cleaned", "mended", "resized"
 
 
 def new_faults(
-    models: Models, line: Line, instruments: int, suspected: Collection[str], against_design: bool = False
+    models: Models,
+    line: Line,
+    seen: Observation,
+    instruments: int,
+    suspected: Collection[str],
+    against_design: bool = False,
 ) -> Priors:
     """A fault that is already `suspected` keeps its place until another is clearly better, so alerts do not flap."""
     present = {effect for effect, _, _ in line.damage}
@@ -27,6 +33,7 @@ def new_faults(
         for name, fault in FAULTS.items()
         if (fault.shows_against_design if against_design else fault.shows_against_past)
         and not (fault.blames and fault in present)
+        and not (seen.is_shared and "meter" in fault.blames)
     ]
 
 
@@ -36,7 +43,7 @@ def cleanings(models: Models, story: Story, is_shared: bool, without: tuple[Stan
     line, is_logged = models.line(story, without, is_clean=True), "flush" in story.upkeep
     found: Priors = []
     if wear:
-        fully, partly = (0.0, 0.12 * wear), tuple(share * wear for share in (0.12, 0.4, 0.7, 1.0))
+        fully, partly = (0.0, 0.15 * wear), tuple(share * wear for share in (0.15, 0.4, 0.7, 1.0))
         is_likely = is_logged or is_shared
         found.append((Hypothesis(CLEANED, line, clog, fully, (shape,)), tol.LOGGED if is_likely else tol.FULL_RECOVERY))
         found.append(

@@ -56,6 +56,13 @@ def judge(
     return story
 
 
+def may_have_burst(models: Models, story: Story, seen: Observation) -> bool:
+    design, curve = models.design, models.curve(models.line(story))
+    return residual(seen, curve, design.line.x, seen.instruments, design.usual_head).flow > tol.BURST / 2 or (
+        seen.instruments == METER and bool(story.recent)
+    )
+
+
 def relearn(story: Story, time: float, reason: str, notes: list[Note]) -> Story:
     notes.append(Note(time, "baseline_dropped", f"{reason}, so the baseline will be learned again."))
     return Story(scatter=story.scatter)
@@ -110,6 +117,17 @@ def _with_new_instruments(models: Models, story: Story, notes: list[Note]) -> St
         return story
     notes.append(Note(latest.end, "baseline_learned", "Baseline learned again, with a new instrument."))
     return story.but(baseline=richer, irrigations=len(richer), learned_at=latest.end, wear=(0.0, 0.0))
+
+
+def allow_for_flush(models: Models, story: Story, time: float, suspected: Collection[str], notes: list[Note]) -> Story:
+    """A flush that is logged late explains a rise that followed it, on the readings already in hand."""
+    latest = story.standing[-1] if story.standing else None
+    if not latest or not latest.before or not latest.before[-1].end - 86400 <= time <= latest.began + tol.SAME_DAY_S:
+        return story
+    told = steps.sharpen(models, story.but(upkeep=("flush",)))
+    if len(told.standing) == len(story.standing):
+        return story
+    return _follow_baseline(models, told, story.recent[-1].end, True, suspected, notes).but(upkeep=story.upkeep)
 
 
 def refit(models: Models, story: Story, suspected: Collection[str]) -> Story:

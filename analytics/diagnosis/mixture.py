@@ -22,7 +22,7 @@ _FIRST, _CHANGE, _LOSS = range(3)
 class Part(NamedTuple):
     """One zone's part in a flow. Flows are in units of the station's usual flow."""
 
-    index: int
+    zone: int  # its place among the filter's zones
     flow: float  # that its model gives
     flow_doubt: float  # a share
     loss: float | None  # measured over modelled
@@ -91,9 +91,9 @@ class Bank:
         rows = np.zeros((1 + len(with_loss), size))
         rows[0, MAIN], rows[0, COMMON] = main, sum(part.flow for part in parts)
         for part in parts:
-            rows[0, at(part.index, _FIRST)] = rows[0, at(part.index, _CHANGE)] = part.flow
+            rows[0, at(part.zone, _FIRST)] = rows[0, at(part.zone, _CHANGE)] = part.flow
         for row, part in enumerate(with_loss, 1):
-            rows[row, at(part.index, _LOSS)] = 1.0
+            rows[row, at(part.zone, _LOSS)] = 1.0
         measured = np.array([flow, *(part.loss or 0.0 for part in with_loss)])
         flow_variance = flow_error**2 + sum((part.flow * part.flow_doubt) ** 2 for part in parts)
         noise = np.diag([flow_variance, *(part.loss_doubt**2 for part in with_loss)])
@@ -104,7 +104,12 @@ class Bank:
         kept: list[tuple[float, Floats, Floats]] = []
         for weight, belief, jump in found[: 2 * tol.MOST_BELIEFS]:
             if weight > tol.LEAST_BELIEF * found[0][0] or not kept:
-                kept.append((weight, *self._updated(belief, jump, rows, measured, noise)))
+                mean, covariance = self._updated(belief, jump, rows, measured, noise)
+                # No main makes water.
+                kept.append(
+                    (weight * (tol.LEAST_BELIEF if mean[MAIN] < -tol.LEAST_MAIN_LEAK / 2 else 1), mean, covariance)
+                )
+        kept.sort(key=lambda each: -each[0])
         self._keep(kept)
 
     def _futures(
@@ -116,6 +121,11 @@ class Bank:
         jumps = [_Jump(1.0, {}, ())]
         if (surprise**2 / np.diag(spread)).max() > tol.JUMP_WORTH_TRYING:
             jumps += _jumps(parts, mean)
+            # Two zones whose losses both moved may have changed their flows in ways that cancel.
+            moved = zip((p for p in parts if p.loss is not None), surprise[1:] ** 2 / np.diag(spread)[1:], strict=True)
+            pair = [part for part, distance in moved if distance > tol.WORTH_WEIGHING][:2]
+            if len(pair) == 2:
+                jumps += (_both(one, other) for one in _faults(pair[0]) for other in _faults(pair[1]))
         shifts = np.array([_through(rows, jump.shift) for jump in jumps])
         spreads = np.array(
             [sum((np.outer(seen := _through(rows, way), seen) for way in jump.spreads), spread) for jump in jumps]
@@ -201,14 +211,24 @@ def _jumps(parts: list[Part], mean: Floats) -> Iterator[_Jump]:
     ):
         yield _Jump(chance, {row: size}, ({row: spread},))
         if mean[row]:
-            yield _Jump(tol.MENDED / 10, {row: -float(mean[row])}, ())
+            yield _Jump(tol.MAIN_MENDED, {row: -float(mean[row])}, ())
+    yield _Jump(tol.COMMON, {COMMON: 1.0}, ({COMMON: tol.ZONE_SPREAD},))  # a meter that counts each pulse twice
     for part in parts:
-        flow, loss = at(part.index, _CHANGE), at(part.index, _LOSS)
+        flow, loss = at(part.zone, _CHANGE), at(part.zone, _LOSS)
         if part.loss is not None:
             yield _Jump(tol.ZONE_ODDITY, {}, ({loss: 1.0},))
-        yield _Jump(tol.ZONE_ODDITY, {}, ({flow: 0.7}, {loss: 1.0}))
-        for chance, size, spread, by_flow, doubt in tol.ZONE_JUMPS if part.can_jump else ():
-            # Where the tails are joined, the gauge at the end feels every leak.
-            chance /= 10 if part.is_joined and not by_flow else 1
-            ways = ({flow: spread, loss: spread * by_flow}, {loss: abs(size) * doubt})
-            yield _Jump(chance, {flow: size, loss: size * by_flow}, ways)
+        yield _Jump(tol.ZONE_ODDITY / (1 if part.can_jump else 10), {}, ({flow: 0.7}, {loss: 1.0}))
+        yield from _faults(part)
+
+
+def _faults(part: Part) -> Iterator[_Jump]:
+    flow, loss = at(part.zone, _CHANGE), at(part.zone, _LOSS)
+    for chance, size, spread, by_flow, doubt in tol.ZONE_JUMPS if part.can_jump else ():
+        # Where the tails are joined, the gauge at the end feels every leak.
+        chance /= 10 if part.is_joined and not by_flow else 1
+        ways = ({flow: spread, loss: spread * by_flow}, {loss: abs(size) * doubt})
+        yield _Jump(chance, {flow: size, loss: size * by_flow}, ways)
+
+
+def _both(one: _Jump, other: _Jump) -> _Jump:
+    return _Jump(one.chance * other.chance, one.shift | other.shift, one.spreads + other.spreads)

@@ -28,6 +28,7 @@ class Observation(msgspec.Struct, array_like=True, frozen=True, gc=False):
     zero_doubts: tuple[float, float] = (0.0, 0.0)
     rounding: tuple[float, float] = (0.0, 0.0)
     weather: float | None = None  # the level that its zone's laterals shared, as a logarithm of the flow
+    is_shared: bool = False  # its flow is a share of a station's, so it has no meter of its own to blame
 
     @property
     def instruments(self) -> int:

@@ -1,4 +1,4 @@
-"""A station's supply, and which of its zones' findings it is the cause of."""
+"""A station's supply, and whether it is the cause of a zone's want of water."""
 
 import msgspec
 
@@ -6,68 +6,73 @@ from analytics import tolerances as tol
 from analytics.diagnosis.findings import Finding, Findings, suspect
 
 SUPPLY_SLOTS = frozenset({"low_pressure", "no_flow"})
+_DEAD = Finding("no_flow", "pump", "critical")
 
 
 class Service(msgspec.Struct, array_like=True):
-    """What the station gives while one zone runs: before and after its filter, usually and lately."""
+    """What the station gives while one zone runs."""
 
-    usual: tuple[float, float] | None = None
+    usual: tuple[float, float] | None = None  # m, before and after its filter
     seconds: float = 0.0
-    starved_s: float = 0.0
+    lately_s: float = 0.0  # for which it has been enough; or, if negative, too little
+    is_starved: bool = False
     is_pump_weak: bool = False
 
 
 class Pump(msgspec.Struct):
     services: dict[str, Service] = {}
-    wanting: dict[str, bool] = {}  # the zones, last run first, and whether each found its supply wanting
+    wanting: dict[str, bool] = {}  # whether each zone found its supply wanting when it last ran
     pumped_at: float | None = None
+    resumed_at: float = 0.0  # after it had stood for too long
 
-    def serve(self, zone: str, before: float | None, after: float | None, seconds: float) -> None:
-        first, second = before if before is not None else after, after if after is not None else before
-        if first is None or second is None:
+    def serve(self, zone: str, needed: float, before: float, after: float, seconds: float, is_full: bool) -> None:
+        """Zones that are filling pull any pump down its curve, so then only no pressure at all counts."""
+        if not is_full and after > tol.WORKING_PRESSURE_M:
             return
         service = self.services.setdefault(zone, Service())
-        usual = service.usual or (first, second)
-        is_starved = second < tol.STARVED * usual[1] or second < tol.WORKING_PRESSURE_M
-        service.starved_s = service.starved_s + seconds if is_starved else 0.0
-        service.is_pump_weak = first < tol.STARVED * usual[0] or first < tol.WORKING_PRESSURE_M
-        if not is_starved:
-            service.seconds = min(service.seconds + seconds, tol.SERVICE_MEMORY_S)
-            weight = min(1.0, seconds / service.seconds)
-            service.usual = (usual[0] + weight * (first - usual[0]), usual[1] + weight * (second - usual[1]))
+        usual = service.usual or (before, after)
+        if after < max(tol.WORKING_PRESSURE_M, min(tol.STARVED * usual[1], needed)):
+            for other in self.services.values():
+                other.lately_s = min(other.lately_s, 0.0)
+            service.lately_s -= seconds
+            service.is_starved = service.is_starved or -service.lately_s >= tol.STARVED_S
+            service.is_pump_weak = before < max(tol.WORKING_PRESSURE_M, tol.STARVED * usual[0])
+            return
+        # It stays to blame for long enough for the zone's own finding to end.
+        service.lately_s = max(service.lately_s, 0.0) + seconds
+        for each in self.services.values() if service.is_pump_weak and service.lately_s >= tol.STARVED_S else ():
+            each.is_pump_weak = False
+        service.is_starved = service.is_starved and service.lately_s < tol.SERVED_AGAIN_S
+        service.seconds = min(service.seconds + seconds, tol.SERVICE_MEMORY_S)
+        weight = min(1.0, seconds / service.seconds)
+        service.usual = (usual[0] + weight * (before - usual[0]), usual[1] + weight * (after - usual[1]))
 
     def is_to_blame(self, zone: str) -> bool:
         """For a zone's want of water. With no gauge at the station, it is when zone after zone wants it."""
         if service := self.services.get(zone):
-            return service.starved_s >= tol.STARVED_S
-        last = list(self.wanting.values())[-tol.ZONES_IN_A_ROW :]
-        return len(last) == tol.ZONES_IN_A_ROW and all(last)
+            return service.is_starved
+        return sum(self.wanting.values()) >= max(tol.ZONES_IN_A_ROW, len(self.wanting) / 3)
+
+    def is_starving(self, zone: str) -> bool:
+        service = self.services.get(zone)
+        return service is not None and service.lately_s < 0
+
+    def _is_weak(self) -> bool:
+        """Until a zone that it failed has been served again: a small zone proves nothing."""
+        return any(each.is_pump_weak for each in self.services.values()) if self.services else self.is_to_blame("")
 
     def hear_zone(self, zone: str, is_wanting: bool) -> None:
-        self.wanting.pop(zone, None)
         self.wanting[zone] = is_wanting
 
-    def tell(self, found: Findings, running: list[str], before: float | None, flow: float | None, time: float) -> None:
+    def tell(self, found: Findings, running: list[str], before: float | None, has_water: bool, time: float) -> None:
         """`running` are the zones that should be getting water now."""
-        if not running:
-            suspect(found, "no_flow", _DEAD, False, time, 0.0)
-            return
-        is_dead = (before is not None and before < tol.WORKING_PRESSURE_M and not flow) or (
-            before is None and all(self.wanting.get(zone) and self.is_to_blame(zone) for zone in running) and not flow
-        )
-        suspect(found, "no_flow", _DEAD, is_dead, time, tol.VALVE_LAG_S / 2)
-        if flow:
+        wanting = [zone for zone in running if self.wanting.get(zone) and self.is_to_blame(zone)]
+        has_no_pressure = wanting == running if before is None else before < tol.WORKING_PRESSURE_M
+        suspect(found, "no_flow", _DEAD, bool(running) and has_no_pressure and not has_water, time, tol.PUMP_LAG_S)
+        if has_water and running:
             found.pop("no_flow", None)
-        weak = [
-            zone
-            for zone in running
-            if self.wanting.get(zone) and self.is_to_blame(zone) and self.services.get(zone, _WEAK).is_pump_weak
-        ]
-        if weak and not is_dead and "no_flow" not in found:
-            found.setdefault("low_pressure", Finding("low_pressure", evidence={"head_m": before}))
-        elif not any(self.is_to_blame(zone) for zone in running):
+        if any(zone not in self.services or self.services[zone].is_pump_weak for zone in wanting):
+            if "no_flow" not in found:
+                found.setdefault("low_pressure", Finding("low_pressure", evidence={"head_m": before}))
+        elif running and not self._is_weak():
             found.pop("low_pressure", None)
-
-
-_DEAD = Finding("no_flow", "pump", "critical")
-_WEAK = Service(is_pump_weak=True)

@@ -59,7 +59,7 @@ def look_for_step(models: Models, story: Story, fitted: Fitted, suspected: Colle
             found = longer if among.change.surprise < longer.change.surprise / 4 else found
     no_change = 1.0
     if found.change.surprise > tol.WORTH_WEIGHING:
-        priors = hypotheses.new_faults(models, line, instruments, suspected)
+        priors = hypotheses.new_faults(models, line, seen, instruments, suspected)
         priors += hypotheses.cleanings(models, story, _is_shared_rise(found)) + hypotheses.mendings(models, story)
         outcome = weigh(models.design, line, found.change, priors, models.friction_doubt)
         if _is_settled(models, outcome, found.change, fitted, suspected):
@@ -103,10 +103,11 @@ def _is_settled(models: Models, outcome: Outcome, change: Change, fitted: Fitted
         return False  # with no gauge, only a whole irrigation tells a clog from a supply that sags
     if best.key in FAULTS and not is_worth_telling(models, best, change, best.key in suspected):
         return False
+    is_ripe = fitted.is_final or seen.end - seen.start >= tol.TIE_PATIENCE_S
+    if change.has_flow and best.key == "leak" and change.own_flow < tol.LARGEST_WEATHER and not is_ripe:
+        return False  # its neighbours may yet show the same
     alike = sum(each.chance for each in outcome.ranked if _meaning(each) == _meaning(best))
-    return (
-        alike >= tol.KIND_CHANCE or fitted.is_final or seen.end - seen.start >= tol.TIE_PATIENCE_S or change.flow > 0.3
-    )
+    return alike >= tol.KIND_CHANCE or is_ripe or change.flow > tol.BURST * 0.75
 
 
 def _meaning(weighed: Weighed) -> str:
@@ -132,6 +133,7 @@ def standing_of(outcome: Outcome, before: Observations, after: Observations, cha
         before,
         after,
         change.instruments,
+        after[0].start,
         best.span if is_placed else None,
         rival.key if rival and change.instruments == ALL else None,
     )
@@ -167,7 +169,7 @@ def sharpen(models: Models, story: Story) -> Story:
     after = tuple(each for each in story.recent if each.instruments & instruments == instruments)
     line = models.line(story, (latest,))
     change = compare(models, story, line, before, after, instruments).change
-    priors = hypotheses.new_faults(models, line, instruments, [latest.fault])
+    priors = hypotheses.new_faults(models, line, after[-1], instruments, [latest.fault])
     priors += hypotheses.cleanings(models, story, False, (latest,))
     outcome = weigh(models.design, line, change, priors, models.friction_doubt)
     best = outcome.ranked[0]
@@ -179,4 +181,4 @@ def sharpen(models: Models, story: Story) -> Story:
         recent = story.recent if best.key in (CLEANED, "clog") else (*before, *story.recent)[-tol.RECENT_DAYS :]
         return story.but(standing=others, recent=recent)
     fresh = standing_of(outcome, before, after, change)
-    return story.but(standing=(*others, msgspec.structs.replace(fresh, lost_l=latest.lost_l)))
+    return story.but(standing=(*others, msgspec.structs.replace(fresh, began=latest.began, lost_l=latest.lost_l)))

@@ -23,6 +23,7 @@ class Standing(msgspec.Struct, frozen=True):
     before: Observations  # with none, it was there from the start and is held against the design
     after: Observations
     instruments: int
+    began: float
     span: tuple[float, float] | None = None  # of its place; None if no place explains it
     rival: str | None = None  # another explanation that is nearly as good
     lost_l: float = 0.0

@@ -20,6 +20,7 @@ class Seepage(msgspec.Struct, array_like=True):
 class Symptoms(msgspec.Struct):
     seepage: Seepage | None = None
     watered_at: float | None = None
+    leaked_at: float = 0.0  # when water last passed a valve that was said to be shut
     doubted_at: float = 0.0  # when water was last booked as unconfirmed
 
 
@@ -80,7 +81,7 @@ def watch_seepage(state: Symptoms, interval: Interval, found: Findings) -> None:
     still_s = max(tol.SEEPAGE_S, 3600 * count.resolution if count else 0.0)
     open_one = found.get("unscheduled_flow")
     if (seepage := state.seepage) is None:
-        if open_one and (open_one.detail != "seepage" or (count and rested > 2 * still_s)):
+        if open_one and (open_one.detail is None or (open_one.detail == "seepage" and count and rested > 2 * still_s)):
             del found["unscheduled_flow"]
         return
     seconds, volume = seepage.last.time - seepage.first.time, seepage.last.volume - seepage.first.volume
@@ -91,7 +92,7 @@ def watch_seepage(state: Symptoms, interval: Interval, found: Findings) -> None:
         found["unscheduled_flow"] = open_one if open_one and open_one.detail == "seepage" else finding
 
 
-def watch_valve(interval: Interval, found: Findings) -> None:
+def watch_valve(state: Symptoms, interval: Interval, found: Findings) -> None:
     """A valve's word, against what the zone's own instruments show."""
     step = interval.step
     assert step.valve is not None
@@ -99,9 +100,15 @@ def watch_valve(interval: Interval, found: Findings) -> None:
         return
     has_water = interval.is_flowing or interval.is_pressurised
     is_dry = step.valve.last == 1 and step.valve.mean > 0.99 and not has_water and not step.after_gap
-    suspect(found, "no_flow", Finding("no_flow", "valve_open", "critical"), is_dry, step.end, tol.VALVE_LAG_S)
+    suspect(found, "no_flow", Finding("no_flow", "valve_open", "critical"), is_dry, step.end, 3 * tol.PUMP_LAG_S)
+    lag_s = tol.PUMP_LAG_S if interval.is_flowing else tol.VALVE_LAG_S
     is_wet = not step.valve.mean and not step.valve.last and has_water
-    suspect(found, "unscheduled_flow", Finding("unscheduled_flow", "valve_shut"), is_wet, step.end, tol.VALVE_LAG_S)
+    suspect(found, "unscheduled_flow", Finding("unscheduled_flow", "valve_shut"), is_wet, step.end, lag_s)
+    standing = found.get("unscheduled_flow")
+    if is_wet:
+        state.leaked_at = step.end
+    elif standing and standing.detail == "valve_shut" and step.end - state.leaked_at > tol.VALVE_PROVED_S:
+        del found["unscheduled_flow"]
 
 
 def watch_schedule(state: Symptoms, design: Design, interval: Interval, found: Findings) -> None:

@@ -230,7 +230,7 @@ class Engine:
         subject.put_notes([Note(time, "baseline_set", f"Baseline set to {flow:.0f} L/h at {head:.2f} m.")])
 
     def note_upkeep(self, lateral: str, kind: str, time: float) -> None:
-        """It clears no alert: the next readings will. Work that is logged long afterwards is only a record."""
+        """Only readings clear an alert, but logged work changes what they are likely to mean."""
         subject = self._ready(lateral)
         state = subject.state
         if kind == "new_meter":
@@ -241,10 +241,14 @@ class Engine:
                 state.clean.forget_count()
         if kind == "new_tape":
             self._start_afresh(subject, time, "The tape was replaced")
-        elif kind == "new_meter" or time > (state.latest.time or 0.0) - tol.UPKEEP_MATTERS_S:
+            return
+        notes: list[Note] = []
+        now = state.latest.time or 0.0
+        if is_recent := time > now - tol.UPKEEP_MATTERS_S:
             fit.restart(state.fit)
-            subject.explainer.note_upkeep(kind)
-            subject.alert(max(time, state.latest.time or 0.0))
+        subject.explainer.note_upkeep(kind, time, is_recent, notes)
+        subject.put_notes(notes)
+        subject.alert(max(time, now))
 
     def _ready(self, name: str) -> Subject:
         self._work()

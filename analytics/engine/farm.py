@@ -62,8 +62,9 @@ class Farm:
         zone = self._zones.get(design.names["zone"] or "")
         if zone is subject or (zone and zone.state.latest.time is None):
             state.share.roster.hear(zone.design.name, interval, zone is subject)
-            if interval.phase == "steady" or "no_flow" in found:
-                state.pump.hear_zone(zone.design.name, not SUPPLY_SLOTS.isdisjoint(found))
+            if interval.phase != "resting" and (interval.head is not None or interval.step.meter):
+                is_wanting = any(slot in found and not found[slot].due_at for slot in SUPPLY_SLOTS)
+                state.pump.hear_zone(zone.design.name, is_wanting)
         account = state.accounts.get(design.name)
         if (
             account
@@ -92,21 +93,32 @@ class Farm:
         return self.state.found if subject is self._station else {}
 
     def overruled(self, subject: Subject, found: Findings) -> frozenset[str]:
-        """The findings of a zone or a lateral that are the station's doing."""
+        """The findings that have their cause elsewhere in the farm."""
         zone, state = subject.design.names["zone"], self.state
         if zone is None:
-            return frozenset({"supply"} if "filter" in found or "low_pressure" in found or "no_flow" in found else ())
-        slots = SUPPLY_SLOTS if state.pump.is_to_blame(zone) else frozenset()
-        if "missed_irrigation" in found and len(self._zones) > 1:
-            every, time = subject.design.zone.water_every or 0.0, subject.state.latest.time or 0.0
-            if "no_flow" in state.found or (
-                state.pump.pumped_at is not None and time - state.pump.pumped_at > every / 3
-            ):
-                if "no_flow" not in state.found:
-                    hours = round((time - (state.pump.pumped_at or time)) / 3600)
-                    state.found.setdefault("missed_irrigation", Finding("missed_irrigation", evidence={"hours": hours}))
-                slots |= {"missed_irrigation"}
-        return slots
+            slots = {"supply"} if found.keys() & {"filter", *SUPPLY_SLOTS} else set()
+            return frozenset(slots | {"low_pressure"} if "low_pressure" in found and self._is_overdrawn() else slots)
+        is_stations = state.pump.is_to_blame(zone) or "no_flow" in state.found
+        slots = set(SUPPLY_SLOTS) if is_stations else set()
+        if "missed_irrigation" in found and (is_stations or self._has_stood(subject)):
+            slots.add("missed_irrigation")
+        return frozenset(slots)
+
+    def _is_overdrawn(self) -> bool:
+        """Whether a burst or a valve stuck open is pulling the pump down."""
+        details = (each.detail for zone in self._zones.values() for each in zone.explainer.findings.values())
+        return not {"burst", "valve_shut"}.isdisjoint(details)
+
+    def _has_stood(self, subject: Subject) -> bool:
+        """Whether a zone is overdue because the whole programme stopped. If so, the station says it."""
+        pump, every = self.state.pump, subject.design.zone.water_every or 0.0
+        time = subject.state.latest.time or 0.0
+        if len(self._zones) > 1 and pump.pumped_at is not None and time - pump.pumped_at > tol.PUMP_STOOD * every:
+            finding = Finding("missed_irrigation", evidence={"hours": round((time - pump.pumped_at) / 3600)})
+            if not subject.has_alert("missed_irrigation"):
+                self.state.found.setdefault("missed_irrigation", finding)
+            return True
+        return time - pump.resumed_at < every
 
     def _hear_station(self, interval: Interval) -> None:
         state, step = self.state, interval.step
@@ -114,7 +126,8 @@ class Farm:
             state.is_metered = step.meter is not None
         if interval.phase in ("filling", "steady") or (step.after_gap and step.rows):
             state.pump.pumped_at = step.end
-            state.found.pop("missed_irrigation", None)
+            if state.found.pop("missed_irrigation", None) or "no_flow" in state.found:
+                state.pump.resumed_at = step.end
         for shared in share(state.share, self._station.design, interval, self._zones):
             self._watch_supply(shared)
             if shared.piece.volume or any(each.volume for each in shared.present.values()):
@@ -139,10 +152,15 @@ class Farm:
         seconds = piece.end - piece.start
         if piece.volume is None:
             state.flow = sum(self.attribution.expected(zone, None) for zone in running)
-        for zone in running:
-            state.pump.serve(zone, piece.before, piece.after, seconds)
-        is_wet = any(each.is_full and each.head.seconds for each in shared.present.values())
-        state.pump.tell(state.found, running, piece.before, piece.volume or is_wet, piece.end)
+        is_full = all(shared.present[zone].is_full for zone in running)
+        if pressures := [each for each in (piece.before, piece.after) if each is not None]:
+            for zone in running:
+                needed = tol.REGULATOR_NEEDS * self._zones[zone].design.usual_head
+                state.pump.serve(zone, needed, pressures[0], pressures[-1], seconds, is_full)
+        is_wet = any(
+            each.is_full and (each.head.mean or 0.0) > tol.WORKING_PRESSURE_M for each in shared.present.values()
+        )
+        state.pump.tell(state.found, running, piece.before, is_wet or bool(piece.volume), piece.end)
         stalled = Finding("sensor", "meter_stalled")
         suspect(state.found, "sensor.meter", stalled, is_wet and piece.volume == 0, piece.end, 2 * tol.VALVE_LAG_S)
         if piece.volume:
@@ -166,13 +184,12 @@ class Farm:
     def _weigh(self, mix: Mix) -> None:
         state, attribution = self.state, self.attribution
         is_blind = any(not window.head.seconds and not window.metered_s for window in mix.zones.values())
-        is_starved = (
-            any(state.pump.is_to_blame(zone) for zone in mix.zones) and (mix.pressure or 0.0) < tol.REGULATOR_NEEDS_M
-        )
-        if (mix.zones and not mix.flow and not is_blind) or (is_blind and is_starved and mix.pressure is not None):
-            for zone in mix.zones if is_blind else ():
-                state.pump.hear_zone(zone, is_wanting=True)
-            return  # a stalled meter or a starved regulator says nothing of the zones
+        is_starved = is_blind and any(map(state.pump.is_starving, mix.zones))
+        for zone, window in mix.zones.items():
+            if not window.head.seconds:
+                state.pump.hear_zone(zone, is_starved)
+        if is_starved or (mix.zones and not mix.flow and not is_blind):
+            return  # a starved regulator or a stalled meter says nothing of the zones
         attribution.observe(mix)
         attribution.tell(state.found, mix)
         self._station.explainer.mark_judged(mix.end)
@@ -210,7 +227,7 @@ class Farm:
                     "in_doubt" if pool else "too_short" if self._knows_all_zones() else "unknown_zones"
                 )
             return
-        seen = msgspec.structs.replace(pool, flow=flow, flow_error=tol.SHARED_FLOW_ERROR)
+        seen = msgspec.structs.replace(pool, flow=flow, flow_error=tol.SHARED_FLOW_ERROR, is_shared=True)
         zone.judge(Fitted(seen, pool.seconds, is_final, is_final))
         account.factor = self.state.attribution.members[name].settled
         if is_final:
@@ -238,6 +255,8 @@ class Farm:
     def obstacle(self) -> str | None:
         if not self.state.is_metered:
             return None if self.state.filter.flow else "too_few_instruments"
+        if self.state.attribution.doubt:
+            return "whose_change"
         return None if self._zones and self._knows_all_zones() else "unknown_zones"
 
     def is_learned(self) -> bool:

@@ -145,4 +145,4 @@ def carry_over(old: Lateral, subject: Subject) -> None:
         explain.story = explain.story.but(baseline=recent, irrigations=len(recent), recent=recent)
     explain.judged_at = old.measurement.time if old.measurement else None
     if old.judge.flushed:
-        subject.explainer.note_upkeep("flush")
+        subject.explainer.note_upkeep("flush", old.closed_at, True, [])

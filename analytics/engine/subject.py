@@ -63,6 +63,7 @@ class Subject:
     ) -> None:
         self.design, self.state, self._book, self._zones, self._outputs = design, state, book, zones, outputs
         self.explainer = Explainer(state.explain, design, board)
+        self._alerted: findings.Findings | None = None  # the explain stage gives the same mapping until it changes
         self.farm: Farm | None = None  # its station's
 
     def advance(self, tick: Tick | None) -> None:
@@ -75,15 +76,21 @@ class Subject:
         fitted = None if is_shared or design.kind == "station" else fit(state.fit, design, interval)
         found = self.explainer.explain(interval, fitted, measured.unconfirmed_l, step.notes)
         if self.farm:
-            found |= self.farm.hear(self, interval, found)
+            of_farm = self.farm.hear(self, interval, found)
+            found = found | of_farm if of_farm else found
         self._report(interval, measured, found, is_shared)
-        self.alert(step.end, found)
+        if found is not self._alerted or (found and self.farm):
+            self.alert(step.end, found)
 
     def alert(self, time: float, found: findings.Findings | None = None) -> None:
         if found is None:
             found = self.explainer.findings | (self.farm.found_of(self) if self.farm else {})
         overruled = self.farm.overruled(self, found) if self.farm and found else frozenset()
         self._book.update(self.design, time, found, overruled)
+        self._alerted = found
+
+    def has_alert(self, slot: str) -> bool:
+        return self._book.is_open(self.design.name, slot)
 
     def inherit(self, slot: str, alert: Alert) -> None:
         """Take over an open alert that another engine raised."""

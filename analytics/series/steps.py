@@ -16,6 +16,7 @@ class Level(msgspec.Struct, gc=False):
     resolution: float = 0.0
     flat_count: int = 0  # readings since it last changed
     pace_s: float = 0.0  # between its readings, if it reports for itself and seldom
+    flickers: bool = False  # as a rule, though it is flat now
     is_oddly_flat: bool = False  # by its own habit
 
 

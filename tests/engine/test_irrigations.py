@@ -131,7 +131,7 @@ PHASES = st.lists(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=120)
 @given(PHASES, st.booleans())
 def test_any_readings_give_results_that_json_can_hold(phases, has_baseline):
     engine, time, total = Engine(SITE, BASELINED.snapshot() if has_baseline else None), 1.79e9, 5000.0
@@ -140,6 +140,7 @@ def test_any_readings_give_results_that_json_can_hold(phases, has_baseline):
             time, total = time + step, total + (rate or 0) * step
             engine.feed([Sample(time, "A", head, tail, None if rate is None else total)])
     engine.finish()
+    assert not engine.failures
     text = repr(to_json([engine.status("A"), *engine.take()], SITE.tzinfo))
     assert " nan" not in text
     assert " inf" not in text

@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analytics.design import Design
+from analytics.engine import Engine
 from analytics.engine.clean.meter import Counting, Meter
+from analytics.replay import Replayed
 from dripcore.readings import Sample
 from tests.support.farms import judged, make_site
 
@@ -66,3 +68,75 @@ def test_a_float32_total_too_coarse_for_2_litres_widens_the_timing():
     (run,) = result.irrigations
     assert (run.flow_timed_lph, run.flow_cumulative_lph) == pytest.approx((400, 400), rel=0.01)
     assert not alerts
+
+
+@pytest.mark.parametrize(
+    ("totals", "litres"),
+    [
+        ([860, 860, 0, 0, 0.5, 1, 1.5, 861.5, 861.5, 862], 2),
+        ([860, 860, 0, 0, 0.5, 1, 1.5, 860, 860.5, 861], 2.5),
+        ([100, 100.5, 106, 106.5, 107, 102.5, 103, 103.5], 3.5),
+        ([500, 500.5, 501, 490, 490.5, 491, 491.5, 503.5, 504], 4),
+    ],
+    ids=["restarts, then gets the sum back", "gets its old total back", "reads high for a while", "lags for a while"],
+)
+def test_a_count_that_leaves_and_returns_books_only_the_water_that_passed(totals, litres):
+    assert booked(totals)[0] == pytest.approx(litres, abs=1)
+
+
+@given(st.lists(st.lists(st.sampled_from([0, 0.5, 0.5, 0.6, 0.6, -3, 9]), min_size=1, max_size=6), max_size=8))
+def test_reading_a_step_at_once_is_reading_it_one_by_one(steps):
+    meters, time, total = (Meter(), Meter()), 0, 100.0
+    for step in steps:
+        times, totals = [time := time + 5 for _ in step], [total := total + rise for rise in step]
+        Counting(meters[0], DESIGN, []).read_all(times, totals)
+        Counting(meters[1], DESIGN, []).read(zip(times, totals, strict=True))
+    assert (meters[0].volume, meters[0].total, meters[0].time) == (meters[1].volume, meters[1].total, meters[1].time)
+
+
+def by_the_minute(values, meters=None, start=1.8e9):
+    engine, result = Engine(SITE, meters=meters), Replayed()
+    engine.feed(Sample(start + minute * 60, "A", None, None, value) for minute, value in values)
+    engine.finish()
+    result.add(engine.take())
+    return engine, result
+
+
+def test_water_from_a_rate_says_so_and_a_gap_in_it_is_unknown():
+    rates = [(minute, 420.0 * (10 <= minute < 130)) for minute in range(150) if not 60 < minute < 70]
+    _, result = by_the_minute(rates, {"A": "rate"})
+    assert sum(result.water["A"].values()) == pytest.approx(110 * 7)
+    assert ([run.volume_source for run in result.irrigations], [event.kind for event in result.events]) == (
+        ["rate"],
+        ["gap"],
+    )
+
+
+def test_weekly_readings_give_all_their_water_and_no_alert():
+    _, result = by_the_minute([(week * 7 * 1440, 12000 + 2900.0 * week) for week in range(4)])
+    assert (sum(result.water["A"].values()), result.alerts, result.irrigations) == (8700, {}, [])
+
+
+def test_water_far_beyond_habit_across_a_gap_is_unconfirmed_until_a_new_meter_is_logged():
+    days = [(day * 1440 + m, day * 420 + 7.0 * min(m, 60) + 8000 * (day == 3)) for day in range(4) for m in range(70)]
+    engine, result = by_the_minute(days)
+    assert [(alert.detail, alert.evidence["volume_l"]) for alert in result.alerts.values()] == [
+        ("meter_unconfirmed", 8000)
+    ]
+    engine.note_upkeep("A", "new_meter", 1.8e9 + 2.5 * 86400)
+    result.add(engine.take())
+    assert (sum(result.water["A"].values()), engine.status("A").alerts) == (4 * 420, [])
+
+
+def test_with_only_a_meter_a_surge_is_a_leak_and_a_passing_sag_is_nothing():
+    usual = [0, 20, *[45] * 12, 20, 0, 0, 0]
+    runs = [usual] * 4 + [
+        [0, 80, 170, 220, 220, *usual[2:]],
+        usual,
+        [0, 45, 40, 30, 15, 13, 14, 15, 20, 35, 40, 15, 0, 0, 0],
+    ]
+    steps = [(day * 1440 + 10 * n, step) for day, run in enumerate(runs) for n, step in enumerate(run)]
+    _, result = by_the_minute(
+        zip([minute for minute, _ in steps], itertools.accumulate(float(s) for _, s in steps), strict=True)
+    )
+    assert [(alert.kind, (alert.raised_at - 1.8e9) // 86400) for alert in result.alerts.values()] == [("leak", 4)]

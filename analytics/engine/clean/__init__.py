@@ -21,8 +21,11 @@ class Liveliness(msgspec.Struct, array_like=True):
     flat_count: int = 0
     longest_flat: int = 0
     changes: int = 0
+    readings: int = 0  # these two while wet
 
     def follow(self, level: Level) -> None:
+        if level.last > tol.DRY_AT_REST_M:
+            self.readings += level.count
         if level.changes:
             self.resolution = min(self.resolution or level.least_change, level.least_change)
             if level.last > tol.DRY_AT_REST_M and level.mean > tol.DRY_AT_REST_M:
@@ -31,6 +34,7 @@ class Liveliness(msgspec.Struct, array_like=True):
             self.flat_count = 0
         else:
             level.flat_count = self.flat_count = self.flat_count + level.count
+            level.flickers = self.changes > tol.FLICKER * self.readings
             level.is_oddly_flat = (
                 self.changes >= tol.HABIT_READINGS
                 and self.resolution <= tol.FINE_GAUGE_M
@@ -134,16 +138,15 @@ def _count(state: CleanState, design: Design, tick: Tick, notes: list[Note]) -> 
         meter.time = tick.meter_since
         if state.adder.time is not None:
             state.adder.time = tick.meter_since
-    readings = zip(tick.meter_times, tick.meter_values, strict=True)
     if design.meter_kind == "total":
-        counting.read(readings)
+        counting.read_all(tick.meter_times, tick.meter_values)
         if tick.valve and tick.valve.last < tick.valve.mean and tick.end - tick.start > 2 * design.tick_s:
             counting.settle()  # the row that ends a controller's run has no other to confirm it
     else:
         pace = state.paces[2]
         periods = 1.5 if design.meter_kind == "interval" else tol.HELD_REPORTS
         longest = max(periods * pace.usual_s, tol.HELD_S) if pace.usual_s else tol.LONGEST_INTERVAL_S
-        state.adder.add(readings, design, longest, counting, notes)
+        state.adder.add(zip(tick.meter_times, tick.meter_values, strict=True), design, longest, counting, notes)
     return counting.result()
 
 

@@ -4,6 +4,7 @@ Each subject's rows are led by two that repeat its last readings, so that differ
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import msgspec
@@ -33,7 +34,7 @@ class Habits(NamedTuple):
     rest_step_s: list[float]
 
 
-class Tick(NamedTuple):
+class Tick(msgspec.Struct, gc=False):
     subject: int
     start: float
     first: float
@@ -157,7 +158,7 @@ def _worth_a_step(layout: _Layout, series: list[_Series], habits: Habits) -> Int
     return np.flatnonzero(is_kept)
 
 
-def ticks_of(batch: Batch, habits: Habits) -> list[Tick]:
+def ticks_of(batch: Batch, habits: Habits) -> Iterator[Tick]:
     """The ticks that are worth a step, in the order in which they closed."""
     layout = _Layout(batch, habits.carries)
     head, tail = (_Series(layout, column, *tol.POSSIBLE_PRESSURE_M) for column in (FIRST, SECOND))
@@ -170,7 +171,8 @@ def ticks_of(batch: Batch, habits: Habits) -> list[Tick]:
     upto = np.cumsum(meter.count)[kept]
     spans = list(map(slice, (upto - meter.count[kept]).tolist(), upto.tolist()))
     failed = sum(each.has_failed[kept] << column for column, each in enumerate(series, FIRST))
-    ticks = zip(
+    ticks = map(
+        Tick,
         layout.subject[kept].tolist(),
         np.where(np.isnan(times[starts - 1]), times[starts], times[starts - 1]).tolist(),
         times[starts].tolist(),
@@ -183,7 +185,6 @@ def ticks_of(batch: Batch, habits: Habits) -> list[Tick]:
         map(stamps.__getitem__, spans),
         map(values.__getitem__, spans),
         np.asarray(failed).tolist(),
-        strict=True,
     )
     last = layout.ends[layout.lasts]
     leading = [
@@ -192,4 +193,4 @@ def ticks_of(batch: Batch, habits: Habits) -> list[Tick]:
     ]
     for carry, *rows in zip(habits.carries, *leading, strict=True):
         carry.rows = rows
-    return list(map(Tick._make, ticks))
+    return ticks

@@ -6,6 +6,8 @@ readings confirm it as a rise, disown it as a stray, or count on from it.
 
 import math
 from collections.abc import Iterable
+from itertools import accumulate, repeat
+from operator import sub
 from typing import NamedTuple
 
 import msgspec
@@ -59,9 +61,40 @@ class Counting:
     def lose_track(self) -> None:
         self._is_broken = True
 
+    def read_all(self, times: list[float], totals: list[float]) -> None:
+        if not self._read_at_once(times, totals):
+            self.read(zip(times, totals, strict=True))
+
+    def _read_at_once(self, times: list[float], totals: list[float]) -> bool:
+        """Most of a record is a counting meter whose every total is an ordinary rise, or whose none is."""
+        meter, resolution = self._meter, self._meter.resolution
+        if meter.doubted or meter.total is None or not times or times[0] <= meter.time:
+            return False
+        if totals.count(meter.total) == len(totals):
+            meter.time = max(times)
+            return True
+        if len(times) < 3 or not resolution or meter.time != meter.changed_at:
+            return False
+        since = (meter.time, *times)
+        steps, seconds = list(map(sub, totals, (meter.total, *totals))), list(map(sub, times, since))
+        least, most, shortest = min(steps), max(steps), min(seconds)
+        if least < 1e-9 or shortest <= 0 or most > self._ordinary * min(shortest, tol.GAP_S) + resolution:
+            return False
+        if (least / resolution + 5e-4) % 1 > 1e-3 or (most / resolution + 5e-4) % 1 > 1e-3:
+            return False
+        volumes = list(accumulate(steps, initial=meter.volume))[1:]
+        sigma = resolution / _SQRT_12 + steps[-1] / seconds[-1] * tol.STAMP_ERROR_S
+        self._edges += map(Edge, times, volumes, steps, since, repeat(sigma))
+        meter.total, meter.time, meter.changed_at, meter.volume = totals[-1], times[-1], times[-1], volumes[-1]
+        return True
+
+    @property
+    def _ordinary(self) -> float:
+        """L/s that need no confirming."""
+        return tol.ORDINARY_FLOW * (self._design.nominal_flow or self._meter.quickest_lph) / 3600
+
     def read(self, readings: Iterable[tuple[float, float]]) -> None:
-        meter = self._meter
-        usual = tol.ORDINARY_FLOW * (self._design.nominal_flow or meter.quickest_lph) / 3600
+        meter, usual = self._meter, self._ordinary
         for time, total in readings:
             if meter.total is None:
                 meter.total, meter.time, meter.changed_at = total, time, time

@@ -27,7 +27,8 @@ class Measured(msgspec.Struct, gc=False):
 def measure(state: MeasureState, design: Design, interval: Interval) -> Measured:
     measured, step, water = Measured(), interval.step, state.water
     if step.meter:
-        measured.unconfirmed_l = water.count(design, step.meter, measured.uses)
+        is_a_run = step.valve is not None and step.valve.mean > 0.5  # in a controller's list, with no rows within it
+        measured.unconfirmed_l = water.count(design, step.meter, not is_a_run, measured.uses)
     if interval.phase == "resting" or not 0 <= step.end - water.told_at < design.window_s:
         if not water.day_starts <= step.end < water.day_ends:
             water.book(design, step.end, 0.0, "meter", measured.uses)

@@ -1,6 +1,7 @@
 """The 2 L timing method on a polled meter: three runs, with the marks interpolated between readings."""
 
 import math
+from bisect import bisect_left
 
 import msgspec
 
@@ -25,29 +26,24 @@ class Timing(msgspec.Struct):
     reached: float = 0.0  # the time of the last change of the total
 
     def advance(self, edges: list[Edge], wanted_volume: float) -> None:
-        before = edges[0]
-        if before.time != self.reached:
+        if edges[0].time != self.reached:
             self.mark, self.runs = None, []
-        self.reached = edges[-1].time
-        for edge in edges[1:]:
-            if self.mark and edge.volume < self.mark[1] + self.run_volume:
-                before = edge
-                continue
-            if self.mark is None:
-                self.mark = (before.time, before.volume)
-            if not self.runs:
-                # A coarse or slowly polled meter cannot time 2 L, so the volume is widened to suit it.
-                suited = max(wanted_volume, tol.TIMED_VOLUME_SIGMAS * edge.sigma, _STEPS_A_RUN * edge.step)
-                self.run_volume = max(suited, before.volume - self.mark[1])
-            while edge.volume >= (target := self.mark[1] + self.run_volume):
-                time = before.time + (edge.time - before.time) * (target - before.volume) / (
-                    edge.volume - before.volume
-                )
-                self.runs.append(timed_flow(self.run_volume, time - self.mark[0]))
-                self.mark = (time, target)
-                if len(self.runs) == _RUNS:
-                    self._close_set(edge.sigma)
-            before = edge
+        self.reached, volumes = edges[-1].time, [edge.volume for edge in edges]
+        mark_time, mark_volume = self.mark or (edges[0].time, volumes[0])
+        if not self.runs:
+            # A coarse or slowly polled meter cannot time 2 L, so the volume is widened to suit it.
+            suited = max(wanted_volume, tol.TIMED_VOLUME_SIGMAS * edges[-1].sigma, _STEPS_A_RUN * edges[-1].step)
+            self.run_volume = max(suited, volumes[0] - mark_volume)
+        while (target := mark_volume + self.run_volume) <= volumes[-1]:
+            index = max(1, bisect_left(volumes, target))
+            before, edge = edges[index - 1], edges[index]
+            time = before.time + (edge.time - before.time) * (target - before.volume) / (edge.volume - before.volume)
+            self.runs.append(timed_flow(self.run_volume, time - mark_time))
+            mark_time, mark_volume = time, target
+            if len(self.runs) == _RUNS:
+                self._close_set(edge.sigma)
+                self.run_volume = max(wanted_volume, tol.TIMED_VOLUME_SIGMAS * edge.sigma, _STEPS_A_RUN * edge.step)
+        self.mark = (mark_time, mark_volume)
 
     def _close_set(self, sigma: float) -> None:
         flow, scatter = mean_of_runs(self.runs)

@@ -69,7 +69,7 @@ class Water(msgspec.Struct):
             )
         self.untold, self.untold_unexplained, self.told_at = 0.0, 0.0, time
 
-    def count(self, design: Design, count: Count, uses: list[WaterUse]) -> float:
+    def count(self, design: Design, count: Count, may_doubt: bool, uses: list[WaterUse]) -> float:
         """Book what a meter counted. Returns the litres that are far beyond the subject's habit."""
         source: VolumeSource = "rate" if design.meter_kind == "rate" else "meter"
         edges, doubtful = count.edges, 0.0
@@ -79,7 +79,12 @@ class Water(msgspec.Struct):
             return 0.0
         first, last = edges[0], edges[-1]
         habit = max(self.wettest_day, self.day_volume) * max(1.0, (first.time - first.since) / 86400)
-        if first.time - first.since > tol.GAP_S and self.wettest_day and first.step > tol.BEYOND_HABIT * habit:
+        if (
+            may_doubt
+            and first.time - first.since > tol.GAP_S
+            and self.wettest_day
+            and first.step > tol.BEYOND_HABIT * habit
+        ):
             doubtful, edges = first.step, edges[1:]
             self.book(design, first.time, doubtful, "unconfirmed", uses)
             self.unconfirmed.append((first.time, self.day, doubtful))

@@ -15,7 +15,7 @@ def segment(state: SegmentState, design: Design, step: Step) -> Interval:
     interval = Interval(step, "resting", 0.0, head, tail, False, False, _WORKING)
     edges = step.meter.edges if step.meter else []
     if step.after_gap:
-        edges = _cross_gap(state, interval, edges)
+        edges = _cross_gap(state, design, interval, edges)
     began = _follow_flow(state, design, interval, edges)
     pressure.watch_gauges(state, design, interval)
     interval.is_pressurised = pressure.is_pressurised(state, design, interval)
@@ -61,7 +61,7 @@ def _would_show_a_stop(run: Run, interval: Interval) -> bool:
     return bool(step.head or step.tail) if run.volume is None else run.was_pressurised and interval.head is not None
 
 
-def _cross_gap(state: SegmentState, interval: Interval, edges: list[Edge]) -> list[Edge]:
+def _cross_gap(state: SegmentState, design: Design, interval: Interval, edges: list[Edge]) -> list[Edge]:
     """Nothing is known of what happened in between, so an irrigation ends where its record did."""
     step, run = interval.step, state.run
     gap_s = step.first - step.start
@@ -79,7 +79,9 @@ def _cross_gap(state: SegmentState, interval: Interval, edges: list[Edge]) -> li
     state.head.cross_gap()
     state.tail.cross_gap()
     state.rested_since = min(state.rested_since, step.first)
-    if edges and edges[0].time - edges[0].since > tol.GAP_S:
+    # A little may be the first of an irrigation, from a meter that reports only on change.
+    little = tol.GAP_S / 3 * (design.nominal_flow or state.usual_flow) / 3600 * (not run)
+    if edges and edges[0].time - edges[0].since > tol.GAP_S and edges[0].step > little:
         step.notes.append(Note(step.first, "gap", f"{edges[0].step:.1f} L passed while there were no readings."))
         return edges[1:]
     return edges
@@ -92,6 +94,8 @@ def _follow_flow(state: SegmentState, design: Design, interval: Interval, edges:
     if valve is not None and valve.last == 0 and valve.mean > 0:
         motion.flowed_at, motion.last_edge = 0.0, None
         return None
+    if count.is_broken and state.run and state.run.phase == "steady":
+        motion.flowed_at = count.read_at  # it lost count, which is not to say that the water stopped
     began = motion.first_flow(edges, count.resolution, design.nominal_flow or state.usual_flow) if edges else None
     interval.is_flowing = began is not None or motion.is_flowing(count)
     return began

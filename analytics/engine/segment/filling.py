@@ -17,7 +17,7 @@ class Filling(msgspec.Struct, array_like=True):
         elapsed = time - self.since
         fills = elapsed / design.fill_s
         if design.pipe_volume and self.passed:
-            fills = max(self.passed / design.pipe_volume - 1, 0.5 * fills)
+            fills = min(max(self.passed / design.pipe_volume - 1, 0.5 * fills), 1.2 * fills)  # the meter may be wrong
         if head is None or tail is None or head < tol.DRY_M:
             return fills >= tol.FULL_AFTER_FILLS or (not self.from_empty and elapsed >= tol.LEAST_FILL_S)
         lag = max(tol.LEAST_FILL_S, design.fill_s / 3 if self.from_empty else 0.0)

@@ -75,8 +75,8 @@ class Gauge(msgspec.Struct, array_like=True):
         weight = min(self.zero_weight, tol.ZERO_READINGS) if abs(rise) < tol.ZERO_STEP_M else min(self.zero_weight, 1)
         self.zero = (self.zero or 0.0) + rise * before[1] / (weight + before[1])
         self.zero_weight = weight + before[1]
-        # A fine gauge would flicker. A coarse one shows 0 by right, and is seldom hiding much.
-        is_fine = level.resolution < tol.FINE_GAUGE_M / 3
+        # A fine or noisy gauge would flicker. A coarse one shows 0 by right, and is seldom hiding much.
+        is_fine = level.flickers or level.resolution < tol.FINE_GAUGE_M / 3
         self.hidden = (level.last == 0 and level.flat_count >= 3) * tol.UNKNOWN_ZERO_M / (1 if is_fine else 6)
 
     def watch_flatness(self, level: Level, other: float | None, time: float, is_full: bool, is_at_rest: bool) -> None:

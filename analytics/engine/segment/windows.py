@@ -114,7 +114,7 @@ def _aligned(window: Window) -> Window:
 
 def _halves(piece: Window) -> list[Window]:
     edges, middle = piece.edges, len(piece.edges) // 2
-    if len(edges) < 5:
+    if len(edges) < 3 or piece.flow_error > tol.SURGE / 5:
         return [piece]
     halves = []
     for part in (edges[: middle + 1], edges[middle:]):
