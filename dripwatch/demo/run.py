@@ -29,7 +29,7 @@ def run_demo(port: int, broker_port: int, influxdb: dict[str, str] | None) -> No
         site_file = farm.write_site(folder, datetime.fromtimestamp(start, UTC), available_port(port), influxdb)
         simulator = stack.enter_context(Simulator(site_file, farm.scenario(), start=start))
         site = simulator.site
-        records = stack.enter_context(Records(site))
+        records = stack.enter_context(Records(site, create=True))
         _store_history(simulator, records)
         broker = stack.enter_context(embedded_broker(broker_port))
         services = wiring.worker(site, stack, broker) + wiring.gateway(site, stack, broker)

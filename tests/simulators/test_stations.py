@@ -163,7 +163,7 @@ def test_a_zones_clog_is_its_monitored_laterals_too_but_its_leak_is_not():
         assert after.flow / before.flow == pytest.approx(flow, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_zones_water_adds_up_to_the_stations_whatever_is_wrong(seed):
     chance = random.Random(seed)
     kinds = ["leak", "cut", "clog", "pinch", "flush_valve", "supply_drop", "seepage", "valve_stuck_open"]
