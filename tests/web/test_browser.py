@@ -120,10 +120,11 @@ def test_green_is_shown_only_while_all_is_judged_lately_and_sound(browser, tmp_p
     store(site, statuses := sound_statuses(site, now))
     with WebServer(site) as server, visiting(browser, server.url, PHONE) as page:
         expect(page.locator(".summary.good")).to_contain_text("Everything is sound")
-        statuses["east"].judged_at = now - 20 * DAY
+        statuses["east"].judged_at, statuses["west"].reduction_pct = now - 20 * DAY, -15.0
         store(site, statuses)
         expect(page.locator(".summary.old")).to_contain_text("5 sound · 1 not being judged")
         expect(page.locator(".unwatched")).to_contain_text("east has not run lately")
+        expect(page.locator(".zone:not(:has(.badge.good)) h3")).to_have_text(["east", "west"])
         store(site, sound_statuses(site, now))
         expect(page.locator(".summary.good")).to_be_visible()
         Slate(site, "health").wipe()

@@ -81,6 +81,7 @@ const asLoaded = JSON.stringify(site);
 const reloadIfEdited = () => get("site").then((now) => JSON.stringify(now) === asLoaded || location.reload(), () => {});
 Object.assign(settings, {
   timezone: site.timezone,
+  watchAbove: site.verdicts.watch_above,
   units: localStorage.getItem("units") || site.units,
   language: localStorage.getItem("language") || site.language || (navigator.language.startsWith("zh") ? "zh" : "en"),
 });

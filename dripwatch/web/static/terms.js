@@ -17,7 +17,7 @@ const glossary = () => ({
   ru: [t("Regional uniformity, Ru"), t("Falls when clogged emitters lie together, so that no neighbour makes up for them.")],
   ur: [t("Combined uniformity, UR"), t("The mean of Cu and Ru.")],
   filter: [t("Filter loss"), t("Pressure before the filter less pressure after it. It is compared with the clean filter's at the same flow.")],
-  unexplained: [t("Unexplained water"), t("What the station's meter counted and no zone accounts for, such as a leak in the main or a backwash.")],
+  unexplained: [t("Unexplained water"), t("What the station's meter counted and no zone accounts for, such as a leak in the main or a backwash. Below zero, the zones' own meters counted more.")],
   depth: [t("Depth"), t("A zone's water spread over its area, as rain is measured.")],
 });
 

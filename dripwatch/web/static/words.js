@@ -1,6 +1,6 @@
 // Plain words for the API's codes and figures.
 
-import { percent, quantity, t, when } from "./format.js";
+import { percent, quantity, settings, t, when } from "./format.js";
 
 const VERDICT_TONES = { normal: "good", watch: "info", leak: "warning", clog: "warning", severe: "critical" };
 
@@ -17,12 +17,12 @@ export const levelName = (level) => ({ lateral: t("Lateral"), zone: t("Zone"), s
 export const upkeepName = (kind) => ({ flush: t("Flush"), repair: t("Repair"), new_tape: t("New tape"), new_meter: t("New meter") })[kind];
 export const verdictCondition = (verdict) => ({ tone: VERDICT_TONES[verdict], text: kindName(verdict) });
 
-// Green needs the server's word that it is sound. One far under its design is worth watching even so.
-export function condition({ standing, alert, verdict, time, unwatched }) {
+// Green needs the server's word that it is sound. One far from its design is worth watching even so.
+export function condition({ standing, alert, reduction_pct: reduction, time, unwatched }) {
   if (standing === "suspect") return { tone: alert.severity, text: t("{fault} suspected", { fault: alertName(alert) }) };
   if (alert?.suspects?.length) return { tone: alert.severity, text: t("{fault} in a zone", { fault: alertName(alert) }) };
   if (standing === "faulty") return alert ? { tone: alert.severity, text: alertName(alert) } : { tone: "info", text: t("Not sound") };
-  if (standing === "sound") return ["watch", "clog", "severe"].includes(verdict) ? verdictCondition("watch") : { tone: "good", text: t("Sound") };
+  if (standing === "sound") return Math.abs(reduction) > settings.watchAbove ? verdictCondition("watch") : { tone: "good", text: t("Sound") };
   if (standing === "learning") return { tone: "old", text: t("Still learning") };
   if (standing === "silent") return { tone: "old", text: time ? t("Silent") : t("No readings") };
   return { tone: "old", text: unwatched === "no_instruments" ? t("No instruments") : t("Not being judged") };

@@ -16,7 +16,7 @@ export function DemoControls({ site }) {
   };
   const groups = { station: t("Pump stations"), zone: t("Zones"), lateral: t("Laterals") };
   return html`<section class="card demo">
-    <p class="soft">${t("This farm is simulated. Break something, and watch it be found in a few minutes.")}</p>
+    <p class="soft">${t("This farm is simulated. Break something: a leak is found in a few minutes, and other faults take longer.")}</p>
     <div class="row">
       <select aria-label=${t("What to break")} value=${subject} onChange=${(event) => (setSubject(event.target.value), run(() => {}))}>
         ${Object.entries(groups).map(([level, label]) => html`<optgroup label=${label}>
