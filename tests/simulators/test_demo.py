@@ -1,28 +1,35 @@
 import time
 from datetime import UTC, datetime
 
+import httpx
 import pytest
-from fastapi import FastAPI
-from fastapi.testclient import TestClient
 
-from dripcore.errors import InputError
 from dripwatch.demo import farm
 from dripwatch.demo.controls import controls
+from dripwatch.web.server import WebServer
 from simulators import Simulator
 from tests.simulators.support import HOUR
+from tests.support.processes import free_port
 
 
-def test_each_button_changes_the_farm_and_mend_undoes_it(tmp_path):
-    site_file = farm.write_site(tmp_path, datetime.now(UTC), 8080, None)
+@pytest.fixture
+def demo(tmp_path):
+    site_file = farm.write_site(tmp_path, datetime.now(UTC), free_port(), None)
     scenario = farm.scenario()
     calm = {
         "irrigations": (scenario.irrigations[-1].model_copy(update={"at": 0.0}),),
         "conditions": scenario.conditions.model_copy(update={"pump_wander": 0.0}),
     }
     simulator = Simulator(site_file, scenario.model_copy(update=calm), start=time.time() - HOUR)
-    app = FastAPI()
-    app.include_router(controls(simulator))
-    client = TestClient(app)
+    with (
+        WebServer(simulator.site, [controls(simulator)]) as server,
+        httpx.Client(base_url=f"{server.url}api/v1", timeout=60, trust_env=False) as client,
+    ):
+        yield simulator, client
+
+
+def test_each_button_changes_the_farm_and_mend_undoes_it(demo):
+    simulator, client = demo
     offered = client.get("/demo/faults").json()
     assert len(offered) == 8 + 3 + 1
     for name in ("w1-1", "north", "pump-house"):
@@ -33,5 +40,5 @@ def test_each_button_changes_the_farm_and_mend_undoes_it(tmp_path):
             assert simulator.truth(name)[:4] != pytest.approx(sound[:4], rel=0.05), fault
             client.post("/demo/faults", json={"lateral": name, "fault": "mend"})
             assert simulator.truth(name)[:4] == pytest.approx(sound[:4], rel=0.05), fault
-    with pytest.raises(InputError, match="it can have: leak, clog, dead_sensor, mend"):
-        client.post("/demo/faults", json={"subject": "w1-1", "fault": "filter"})
+    refused = client.post("/demo/faults", json={"subject": "w1-1", "fault": "filter"})
+    assert (refused.status_code, "it can have: leak, clog" in refused.text) == (400, True)
