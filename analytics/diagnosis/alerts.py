@@ -5,7 +5,7 @@ from enum import Enum
 import msgspec
 
 from analytics.design import Design, Names
-from analytics.diagnosis.findings import Finding, Findings
+from analytics.diagnosis.findings import Finding, Findings, of_alert
 from analytics.results import Alert, AlertKind, Output, alert_id
 from analytics.wording import word
 from dripcore.site import Site
@@ -49,10 +49,9 @@ def slot_of_alert(alert: Alert) -> str:
         return alert.kind
     if detail == "meter_unconfirmed":
         return "unconfirmed"
-    named = " ".join([detail, *(alert.evidence.get("instruments") or ())])  # type: ignore[misc]
-    return "sensor." + next(
-        (role for role in ("meter", "head", "tail") if role in named), "tail" if "after" in named else "head"
-    )
+    listed = alert.evidence.get("instruments")
+    named = " ".join([detail, *(listed if isinstance(listed, list) else ())]).replace("after_filter", "tail")
+    return "sensor." + next((role for role in ("meter", "head", "tail") if role in named), "head")
 
 
 class AlertBook:
@@ -180,7 +179,7 @@ class AlertBook:
         else:
             self._state.open.setdefault(alert.subject, {})[slot] = alert
         for name in subjects:
-            self._state.cases.setdefault(name, {})[slot] = Case(Finding(alert.kind), State.OPEN)
+            self._state.cases.setdefault(name, {})[slot] = Case(of_alert(alert), State.OPEN)
         return subjects
 
     def close_orphans(self, time: float) -> None:

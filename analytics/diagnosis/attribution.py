@@ -149,15 +149,19 @@ class Attribution:
         since, running_s = state.doubt or (mix.start, 0.0)
         state.doubt = (since, running_s + mix.end - mix.start) if self.suspects else None
 
-    def flow_of(self, zone: str, head: float | None) -> float | None:
-        """As a meter of its own would have shown it; None while it is in doubt.
+    def change_of(self, zone: str) -> float | None:
+        """How a zone's flow has changed, as a share; None while that is in doubt, or the meter is."""
+        member = self.state.members.get(zone)
+        if member is None or not member.is_settled or member.model in ("meter", ""):
+            return None
+        return None if abs(self.state.common) >= tol.REGULATED_CHANGE else member.settled
+
+    def flow_of(self, zone: str, head: float | None) -> float:
+        """As a meter of its own would have shown it.
 
         Only the change is sure. What the filters later learn of its first flow is left out, or it would pass for one.
         """
-        member = self.state.members.get(zone)
-        is_miscounted = abs(self.state.common) >= tol.REGULATED_CHANGE
-        if member is None or not member.is_settled or member.model in ("meter", "") or is_miscounted:
-            return None
+        member = self.state.members[zone]
         if member.reference is None:
             first, doubt = self._bank.first(member.index)
             member.reference = first if doubt < tol.ZONE_SPREAD / 2 or not self._designs[zone].has_tape else 1.0

@@ -8,43 +8,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import msgspec
-
 from analytics import tolerances as tol
 from analytics.design import Design
 from analytics.diagnosis.hydraulics import Curve
+from analytics.diagnosis.nuisance import Nuisance
 from analytics.diagnosis.observation import HEAD, METER, TAIL, Observation, residual
 
 FRICTION_POWER = 1.75  # Blasius: loss goes as the flow to this power
-
-
-class Scatter(msgspec.Struct, array_like=True, frozen=True):
-    """Sums of squares of a line's own changes from one day to the next, and how many there were."""
-
-    flow: float = 0.0
-    net_flow: float = 0.0  # less what its neighbours shared
-    loss: float = 0.0
-    blind_flow: float = 0.0  # with no gauge to allow for the pressure
-    counts: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
-    # How flow and loss follow the pressure beyond what the model says: sums of a weighted regression on its logarithm.
-    flow_slope: tuple[float, float] = (0.0, 0.0)
-    loss_slope: tuple[float, float] = (0.0, 0.0)
-
-
-class Nuisance(NamedTuple):
-    """Standard deviations. The daily ones average out as observations add up; the lasting ones do not."""
-
-    daily_flow: float
-    daily_net_flow: float
-    daily_loss: float
-    daily_blind_flow: float
-    freedom: float  # of the Student's t that allows for these being only estimates
-    flow_slope: tuple[float, float]  # for each unit of the pressure's logarithm, and its doubt
-    loss_slope: tuple[float, float]
-    lasting_flow: float = 0.0
-    lasting_net_flow: float = 0.0
-    lasting_loss: float = 0.0
-    lasting_friction: float = 0.0
 
 
 class Level(NamedTuple):
@@ -89,33 +59,6 @@ class Change(NamedTuple):
         determinant = self.flow_variance * self.loss_variance - self.covariance**2
         cross = 2 * self.flow * self.loss * self.covariance
         return (self.flow**2 * self.loss_variance - cross + self.loss**2 * self.flow_variance) / determinant
-
-
-def nuisance_of(design: Design, scatter: Scatter) -> Nuisance:
-    """A usual figure counts as a few days' worth, so a quiet line earns its sensitivity."""
-    blind = tol.DAILY_BLIND_FLOW if design.kind == "lateral" else tol.DAILY_REGULATED_FLOW
-    usual = (
-        tol.DAILY_FLOW,
-        tol.DAILY_NET_FLOW,
-        math.hypot(tol.DAILY_LOSS_M, tol.DAILY_FRICTION * design.usual_loss),
-        blind,
-    )
-    sums = (scatter.flow, scatter.net_flow, scatter.loss, scatter.blind_flow)
-    flow, net, loss, blind = (
-        math.sqrt((tol.USUAL_DAYS * each**2 + max(0.0, total)) / (tol.USUAL_DAYS + count))
-        for each, total, count in zip(usual, sums, scatter.counts, strict=True)
-    )
-    freedom = min(tol.MOST_FREEDOM, tol.LEAST_FREEDOM + max(scatter.counts))
-    loss_doubt = math.hypot(tol.FRICTION_POWER_DOUBT * design.usual_loss, tol.GAIN_MISMATCH * design.usual_head)
-    loss_doubt *= 1 if design.has_tape else 1 / tol.FRICTION_POWER_DOUBT / 3
-    slopes = _slope(scatter.flow_slope, design.exponent_doubt), _slope(scatter.loss_slope, loss_doubt)
-    return Nuisance(flow, min(flow, net), loss, blind, freedom, *slopes)
-
-
-def _slope(sums: tuple[float, float], doubt: float) -> tuple[float, float]:
-    """Never quite sure, since the line need not be straight beyond the pressures seen."""
-    precision = sums[0] + doubt**-2
-    return sums[1] / precision, max(precision**-0.5, doubt / 4)
 
 
 def shared_instruments(before: Sequence[Observation], now: Observation) -> int:
@@ -204,44 +147,4 @@ def change_between(
         own,
         friction_loss,
         now.days,
-    )
-
-
-def learn(scatter: Scatter, was: Level, now: Level, change: Change, nuisance: Nuisance, chance: float) -> Scatter:
-    """Take in a day's change, by the `chance` that no fault made it. Old days fade, and a wild one is trimmed."""
-    days, rise = 1 / was.days + 1, math.log(now.head / was.head)
-    (flow_slope, flow_slope_doubt), (loss_slope, loss_slope_doubt) = nuisance.flow_slope, nuisance.loss_slope
-    flow_known = was.flow_variance + now.flow_variance + (flow_slope_doubt * rise) ** 2
-    loss_known = was.loss_variance + now.loss_variance + (loss_slope_doubt * rise) ** 2
-    flow = change.own_flow if change.has_flow else None
-    loss = now.loss - was.loss - FRICTION_POWER * change.friction_loss * (now.flow - was.flow) - loss_slope * rise
-    shared = None if was.weather is None or now.weather is None else now.weather - was.weather
-    is_blind = change.instruments == METER
-    lessons = (
-        (None if is_blind else flow, flow_known, nuisance.daily_flow),
-        (None if shared is None or flow is None else flow - shared, flow_known, nuisance.daily_flow),
-        (loss if change.has_loss else None, loss_known, nuisance.daily_loss),
-        (flow if is_blind else None, flow_known, nuisance.daily_blind_flow),
-    )
-    fade = 1 - 1 / tol.SCATTER_DAYS
-    sums, counts = [scatter.flow, scatter.net_flow, scatter.loss, scatter.blind_flow], list(scatter.counts)
-    slopes = {0: (scatter.flow_slope, flow_slope), 2: (scatter.loss_slope, loss_slope)}
-    for index, (step, known, sigma) in enumerate(lessons):
-        if step is None:
-            continue
-        # A day on which the instruments' own error was the larger says little of the line's scatter.
-        variance = sigma**2 * days + known
-        weight = chance * (sigma**2 * days / variance) ** 2
-        sums[index] = fade * sums[index] + weight * (min(step**2, tol.WILD_DAY_SIGMAS**2 * variance) - known) / days
-        counts[index] = fade * counts[index] + weight
-        if index in slopes:
-            (squares, products), slope = slopes[index]
-            weight = chance / max(variance, step**2 / 2)
-            slopes[index] = (
-                (fade * squares + weight * rise**2, fade * products + weight * rise * (step + slope * rise)),
-                slope,
-            )
-    flow_sum, net_sum, loss_sum, blind_sum = sums
-    return Scatter(
-        flow_sum, net_sum, loss_sum, blind_sum, (counts[0], counts[1], counts[2], counts[3]), slopes[0][0], slopes[2][0]
     )

@@ -8,7 +8,8 @@ import msgspec
 from analytics import tolerances as tol
 from analytics.design import Design
 from analytics.diagnosis import hypotheses
-from analytics.diagnosis.change import FRICTION_POWER, Change, change_between, level_of, nuisance_of, shared_instruments
+from analytics.diagnosis.change import FRICTION_POWER, Change, change_between, level_of, shared_instruments
+from analytics.diagnosis.nuisance import nuisance_of
 from analytics.diagnosis.observation import HEAD, METER, TAIL, Observation, residual
 from analytics.diagnosis.steps import is_worth_telling, same_state, standing_of
 from analytics.diagnosis.story import Models, Story

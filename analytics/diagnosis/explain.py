@@ -1,17 +1,17 @@
 """Stage 5: intervals and observations become findings. A finding stands until evidence ends it."""
 
 import math
-from typing import NamedTuple
 
 import msgspec
 
 from analytics import tolerances as tol
 from analytics.design import Design
-from analytics.diagnosis import findings, judge, symptoms
+from analytics.diagnosis import figures, findings, judge, symptoms
+from analytics.diagnosis.faults import FAULTS
 from analytics.diagnosis.findings import Finding, Findings
 from analytics.diagnosis.fit import Fitted
 from analytics.diagnosis.neighbours import Board
-from analytics.diagnosis.observation import HEAD, METER, TAIL, Observation
+from analytics.diagnosis.observation import HEAD, TAIL, Observation
 from analytics.diagnosis.story import Models, Story
 from analytics.diagnosis.supply import Supply
 from analytics.diagnosis.symptoms import Symptoms
@@ -31,12 +31,6 @@ class ExplainState(msgspec.Struct):
     symptoms: Symptoms = msgspec.field(default_factory=Symptoms)
     judged_at: float | None = None
     obstacle: str | None = None  # why the last irrigation could not be judged
-
-
-class Emitted(NamedTuple):
-    leak: float
-    profile: list[float]  # the modelled flow of each segment
-    sound_flow: float
 
 
 class Explainer:
@@ -154,7 +148,7 @@ class Explainer:
             inherited = self.state.inherited.get("leak")
             told = inherited.evidence.get("water_lost_l") if inherited else None
             earlier = told if isinstance(told, float) else 0.0
-        lost = earlier + findings.leak_flow(self.models, story, fitted.seen) * seconds / 3600
+        lost = earlier + figures.leak_flow(self.models, story, fitted.seen) * seconds / 3600
         return story.but(
             standing=tuple(msgspec.structs.replace(s, lost_l=lost) if s is latest else s for s in story.standing)
         )
@@ -166,7 +160,7 @@ class Explainer:
                 self.models, story := judge.refit(self.models, state.story, suspected), suspected
             )
             # A fault that began in the irrigation under way is not yet in the story.
-            known = {findings.slot_of(each.damage.effect) for each in state.story.standing}  # type: ignore[arg-type]
+            known = {findings.slot_of(FAULTS[each.fault]) for each in state.story.standing}
             pending = {slot: each for slot, each in state.hydraulic.items() if slot not in known and slot != "clog"}
             state.story, state.hydraulic = story, pending | found
 
@@ -189,9 +183,14 @@ class Explainer:
             state.supply = Supply(count, level, level**2)
 
     def inherit(self, slot: str, finding: Finding) -> None:
-        is_hydraulic = finding.kind in _HYDRAULIC or (finding.kind == "sensor" and slot != "unconfirmed")
-        is_judged = is_hydraulic and finding.detail != "setup_before_valve" and self._design.kind != "station"
+        """Take over an open alert that another engine raised."""
+        is_modelled = (
+            finding.kind in _HYDRAULIC or (finding.detail or "").startswith("setup") or finding.detail in FAULTS
+        )
+        is_judged = is_modelled and finding.detail != "setup_before_valve" and self._design.kind != "station"
         (self.state.inherited if is_judged else self.state.plain)[slot] = finding
+        if slot == "unconfirmed":
+            self.state.symptoms.doubted_at = self.state.judged_at or 0.0
 
     def note_upkeep(self, kind: str, time: float, is_recent: bool, notes: list[Note]) -> None:
         state, suspected = self.state, self._suspected()
@@ -204,41 +203,16 @@ class Explainer:
         elif is_recent and kind not in state.story.upkeep:
             state.story = state.story.but(upkeep=(*state.story.upkeep, kind))
 
-    def emitted(self, since: float, head: float | None) -> Emitted | None:
-        """Where the water went, if the line has been judged since then."""
-        story, models = self.state.story, self.models
-        if not story.recent or story.recent[-1].end < since:
-            return None
-        leak = findings.leak_flow(models, story, story.recent[-1])
-        if head is None or head <= 0:
-            return Emitted(leak, [], 0.0)
-        return Emitted(
-            leak, findings.emitter_profile(models, story, head), math.exp(models.curve(models.sound(story)).at(head)[0])
-        )
+    @property
+    def is_learned(self) -> bool:
+        return self.state.story.learned_at is not None
+
+    def emitted(self, since: float, head: float | None) -> figures.Emitted | None:
+        return figures.emitted(self.models, self.state.story, since, head)
 
     def baseline_flow(self, head: float | None, tail: float | None) -> float | None:
-        story = self.state.story
-        if story.learned_at is None:
-            return None
-        seen = Observation(0.0, 0.0, head, tail, None)
-        return findings.expected(self.models, story, self.models.sound(story), seen)[0]
+        story, seen = self.state.story, Observation(0.0, 0.0, head, tail, None)
+        return figures.expected(self.models, story, self.models.sound(story), seen)[0] if self.is_learned else None
 
     def baseline(self) -> Baseline | None:
-        story, design = self.state.story, self._design
-        seen, line = self.models.typical(story), self.models.sound(story)
-        if story.learned_at is None or seen is None:
-            return None
-        is_balanced = design.has_tape and seen.instruments & METER and seen.instruments != METER
-        factor = line.k * line.laterals / design.line.k / design.line.laterals * design.burial_factor
-        return Baseline(
-            emitter_factor=factor if is_balanced else None,
-            friction_factor=line.friction
-            if design.has_tape and seen.head is not None and seen.tail is not None
-            else None,
-            head_m=seen.head,
-            flow_lph=seen.flow,
-            irrigations=story.irrigations,
-            source="set" if story.is_set_by_user else "learned",
-            learned_at=story.learned_at,
-            tail_m=seen.tail,
-        )
+        return figures.baseline(self.models, self.state.story)

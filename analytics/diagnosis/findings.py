@@ -11,7 +11,7 @@ from analytics.diagnosis import drift
 from analytics.diagnosis.change import shared_instruments
 from analytics.diagnosis.faults import FAULTS
 from analytics.diagnosis.faults.base import Facts, Fault
-from analytics.diagnosis.hydraulics import Line, solve
+from analytics.diagnosis.figures import expected, leak_flow
 from analytics.diagnosis.observation import HEAD, METER, TAIL, Observation
 from analytics.diagnosis.story import Models, Standing, Story
 from analytics.methods.flow import pipe_flow
@@ -62,30 +62,6 @@ def blamed(findings: Findings) -> set[str]:
         slot.removeprefix("sensor.") for slot, each in findings.items() if each.kind == "sensor" and not each.due_at
     }
     return roles.union(*(FAULTS[each.fault].blames for each in findings.values() if each.fault))
-
-
-def expected(models: Models, story: Story, line: Line, seen: Observation) -> tuple[float | None, float | None]:
-    """The flow and tail pressure of this line at the observed pressure; None where nothing has shown them."""
-    design, curve = models.design, models.curve(line)
-    sound = models.typical(story)
-    known = sound.instruments if sound else 0
-    if seen.head is None and seen.tail is None:
-        head = (sound and sound.head) or design.usual_head
-        return math.exp(curve.at(head)[0]) if known & METER else None, None
-    log_flow, tail = curve.at(seen.head if seen.head is not None else curve.head_for(seen.tail or 0.0))
-    return math.exp(
-        log_flow
-    ) if design.has_tape or known & METER else None, tail if design.has_tape or known & TAIL else None
-
-
-def leak_flow(models: Models, story: Story, seen: Observation) -> float:
-    """More than the rise in flow: a leak lowers the pressure, so the emitters take less too."""
-    line = models.line(story)
-    head = seen.head if seen.head is not None else models.design.usual_head
-    if seen.head is None and seen.tail is not None:
-        head = models.curve(line).head_for(seen.tail)
-    share = sum(each.size for each in story.standing if each.fault == "leak")
-    return share * line.laterals * line.k * 10**line.x * math.sqrt(max(head, 0.0) / 10)
 
 
 def findings_of(models: Models, story: Story, suspected: Collection[str]) -> Findings:
@@ -188,10 +164,3 @@ def _of_wear(models: Models, story: Story, is_open: bool) -> Finding | None:
     return Finding(
         "clog", FAULTS["clog"].describe(facts).detail, severity, evidence | _readings(seen, flow, tail), fault="clog"
     )
-
-
-def emitter_profile(models: Models, story: Story, head: float) -> list[float]:
-    """Each segment's flow under the faults that stand."""
-    line = models.line(story)
-    profile: list[float] = solve(line, line.trials(1), head).emitted[0].tolist()
-    return profile

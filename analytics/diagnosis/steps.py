@@ -8,11 +8,13 @@ import msgspec
 
 from analytics import tolerances as tol
 from analytics.diagnosis import hypotheses
-from analytics.diagnosis.change import Change, Level, change_between, learn, level_of, nuisance_of, shared_instruments
+from analytics.diagnosis.change import Change, Level, change_between, level_of, shared_instruments
 from analytics.diagnosis.faults import FAULTS
 from analytics.diagnosis.fit import Fitted
 from analytics.diagnosis.hydraulics import Line
 from analytics.diagnosis.hypotheses import CLEANED, MENDED, RESIZED
+from analytics.diagnosis.learning import learn
+from analytics.diagnosis.nuisance import nuisance_of
 from analytics.diagnosis.observation import ALL, METER, residual
 from analytics.diagnosis.story import Models, Observations, Standing, Story, extended
 from analytics.diagnosis.weigh import Outcome, Weighed, weigh

@@ -6,9 +6,9 @@ import msgspec
 
 from analytics import tolerances as tol
 from analytics.design import Design
-from analytics.diagnosis.change import Scatter
 from analytics.diagnosis.faults import FAULTS
 from analytics.diagnosis.hydraulics import Curve, Damage, Line, curve_of, solve
+from analytics.diagnosis.nuisance import Scatter
 from analytics.diagnosis.observation import Observation, merged
 
 Observations = tuple[Observation, ...]

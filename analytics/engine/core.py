@@ -13,16 +13,15 @@ from analytics.diagnosis import fit
 from analytics.diagnosis.alerts import AlertBook, slot_of_alert
 from analytics.diagnosis.neighbours import Board
 from analytics.diagnosis.observation import Observation
-from analytics.engine import format1
+from analytics.engine import carry, format1
 from analytics.engine.clean.columns import Habits, Tick, ticks_of
 from analytics.engine.farm import Farm, FarmState
 from analytics.engine.gather import FAILED, STAMP, Gatherer, take_batch
-from analytics.engine.segment.gauges import Gauge
 from analytics.engine.snapshot import VERSION, EngineState, decode, version_of
 from analytics.engine.status import status_of
 from analytics.engine.subject import Subject, SubjectState
 from analytics.engine.uniformity import Uniformity
-from analytics.results import Alert, LateralStatus, LineStatus, Output, StationStatus, Status, WaterUse, ZoneStatus
+from analytics.results import Alert, LateralStatus, Output, StationStatus, Status, WaterUse, ZoneStatus
 from analytics.series.steps import Note
 from dripcore.readings import AnySample, MeterKind, Reading, Sample
 from dripcore.site import Site
@@ -77,20 +76,8 @@ class Engine:
         self.feed(Sample(time, name, *values) for name, lateral in known for time, *values in lateral.points)
 
     def _follow_edits(self) -> None:
-        """An edit forgets nothing: the evidence is fitted again under the corrected design."""
         for subject in self._subjects.values():
-            state, design = subject.state, subject.design
-            for index, role in enumerate(design.spec.ROLES):
-                if state.instruments.get(role) not in (None, design.spec.instruments.get(role)):
-                    state.clean.forget_instrument(index)
-                    state.gather.rows = [(*row[: index + 1], None, *row[index + 2 :]) for row in state.gather.rows]  # type: ignore[misc]
-                    if index < 2:
-                        setattr(state.segment, ("head", "tail")[index], Gauge())
-            state.instruments = design.spec.instruments
-            if state.design != design.fingerprint:
-                state.design = design.fingerprint
-                subject.explainer.refit()
-                subject.alert(state.latest.time or 0.0)
+            carry.follow_edit(subject)
         self._book.close_orphans(max((each.latest.time or 0.0 for each in self._state.subjects.values()), default=0.0))
 
     def feed(self, samples: Iterable[AnySample]) -> None:
@@ -213,12 +200,12 @@ class Engine:
         """Carry on from what a history holds, when the snapshot is lost."""
         for name, status in statuses.items():
             if subject := self._subjects.get(name):
-                _adopt_status(subject, status)
+                carry.adopt_status(subject, status)
         for alert in open_alerts:
             if alert.subject:
                 for name in self._book.adopt(alert, slot := slot_of_alert(alert)):
                     if name in self._subjects:
-                        self._subjects[name].inherit(slot, alert)
+                        carry.adopt_alert(self._subjects[name], slot, alert)
 
     def relearn(self, lateral: str, time: float) -> None:
         self._start_afresh(self._ready(lateral), time, "A user asked for it")
@@ -262,21 +249,3 @@ class Engine:
         subject.put_notes(notes)
         if subject.farm:
             subject.farm.forget(subject)
-
-
-def _adopt_status(subject: Subject, status: Status) -> None:
-    state, water = subject.state, subject.state.measure.water
-    state.latest.time, state.latest.measurement = status.time, status.measurement
-    state.explain.judged_at = status.judged_at
-    if status.time is not None:
-        water.book(subject.design, status.time, 0.0, "meter", [])
-        water.day_volume, water.season_volume = status.day_volume_l or 0.0, status.season_volume_l or 0.0
-    if not isinstance(status, LineStatus):
-        return
-    state.segment.head.zero, state.segment.tail.zero = status.head_zero_m, status.tail_zero_m
-    if (known := status.baseline) and (known.flow_lph or (known.head_m and known.tail_m)):
-        time, zeros = known.learned_at or 0.0, (status.head_zero_m or 0.0, status.tail_zero_m or 0.0)
-        seen = Observation(
-            time, time, known.head_m, known.tail_m, known.flow_lph, flow_error=tol.HAND_FLOW, zeros=zeros
-        )
-        subject.explainer.set_baseline(seen, known.irrigations, known.source == "set")

@@ -1,5 +1,6 @@
 """A station with its zones: the way from its one meter to each zone's water, observations and alerts."""
 
+import math
 from collections.abc import Mapping
 
 import msgspec
@@ -8,27 +9,12 @@ from analytics import tolerances as tol
 from analytics.diagnosis.attribution import Attribution, AttributionState
 from analytics.diagnosis.filter import Filter
 from analytics.diagnosis.findings import Finding, Findings, suspect
-from analytics.diagnosis.fit import Fitted, observe
-from analytics.diagnosis.observation import Observation, merged
 from analytics.diagnosis.pump import SUPPLY_SLOTS, Pump
-from analytics.engine.share import Shared, ShareState, apportion, share
+from analytics.engine.accounts import Account, Accounts
+from analytics.engine.share import Shared, ShareState, share
 from analytics.engine.subject import Subject
-from analytics.results import Irrigation, VolumeSource
 from analytics.series.intervals import Interval
 from analytics.series.mixes import Mix
-
-
-class Account(msgspec.Struct):
-    """A zone's irrigation, as the station's meter sees it."""
-
-    volume: float = 0.0
-    with_others: float = 0.0  # L
-    flow: float | None = None  # L/h, in the last mix
-    is_alone: bool = False
-    pool: Observation | None = None  # its gauges since its flow last changed
-    factor: float = 0.0  # its change then
-    finished: Irrigation | None = None  # waiting for the station's record to catch up
-    is_owed: bool = False  # its irrigation is over, and its flow still in doubt
 
 
 class FarmState(msgspec.Struct):
@@ -45,10 +31,15 @@ class FarmState(msgspec.Struct):
 class Farm:
     def __init__(self, state: FarmState, station: Subject, zones: Mapping[str, Subject]) -> None:
         self.state, self._station, self._zones = state, station, zones
-        self.attribution = Attribution(state.attribution, {name: zone.design for name, zone in zones.items()})
-        for table in (state.accounts, state.share.roster.present, state.pump.wanting):
+        for table in (state.accounts, state.share.roster.present, state.pump.wanting, state.pump.services):
             for name in table.keys() - zones.keys():
                 del table[name]
+        self._open_accounts()
+
+    def _open_accounts(self) -> None:
+        designs = {name: zone.design for name, zone in self._zones.items()}
+        self.attribution = Attribution(self.state.attribution, designs)
+        self.accounts = Accounts(self.state.accounts, self.attribution, self._zones)
 
     def is_metering(self, subject: Subject, interval: Interval) -> bool:
         return self.state.is_metered and interval.step.meter is None and subject.design.name in self._zones
@@ -66,26 +57,18 @@ class Farm:
                 is_wanting = any(slot in found and not found[slot].due_at for slot in SUPPLY_SLOTS)
                 state.pump.hear_zone(zone.design.name, is_wanting)
         account = state.accounts.get(design.name)
-        if (
-            account
-            and account.finished
-            and (interval.has_begun or interval.step.end > account.finished.end + tol.LONGEST_INTERVAL_S)
-        ):
-            self._close_account(design.name, account)
+        if account and account.finished:
+            is_overdue = interval.step.end > account.finished.end + tol.LONGEST_INTERVAL_S
+            if interval.has_begun or is_overdue:
+                self.accounts.close(design.name, self._knows_all_zones())
         return {}
-
-    def hold(self, irrigation: Irrigation) -> None:
-        """A zone's irrigation waits for its water."""
-        self.state.accounts.setdefault(irrigation.subject, Account()).finished = irrigation
 
     def forget(self, subject: Subject) -> None:
         """Learn a zone afresh; or, for the station, its filter and its zones' shares."""
         if subject is self._station:
             self.state.filter, self.state.pump = Filter(), Pump()
             self.state.attribution = AttributionState()
-            self.attribution = Attribution(
-                self.state.attribution, {name: zone.design for name, zone in self._zones.items()}
-            )
+            self._open_accounts()
         else:
             self.attribution.forget(subject.design.name)
 
@@ -128,21 +111,23 @@ class Farm:
             state.pump.pumped_at = step.end
             if state.found.pop("missed_irrigation", None) or "no_flow" in state.found:
                 state.pump.resumed_at = step.end
+        has_booked = not step.rows
         for shared in share(state.share, self._station.design, interval, self._zones):
             self._watch_supply(shared)
-            if shared.piece.volume or any(each.volume for each in shared.present.values()):
-                self._book(shared)
+            volume = shared.piece.volume
+            if volume or (volume is not None and any(each.volume for each in shared.present.values())):
+                self.accounts.book(shared, self._station)
+                has_booked = True
             if shared.mix:
                 self._weigh(shared.mix)
         for window in interval.windows:
             if flow := window.flow if step.meter else state.flow:
                 state.filter.watch(window, flow, state.found)
                 self._station.explainer.mark_judged(window.end)
-        for name, account in list(state.accounts.items()):
-            if account.finished and (
-                account.finished.end + tol.VALVE_LAG_S / 3 <= state.share.shared_until or not step.rows
-            ):
-                self._close_account(name, account)
+        until = state.share.shared_until - tol.VALVE_LAG_S / 3 if step.rows else math.inf
+        self.accounts.close_due(until, self._knows_all_zones())
+        for subject in (self._station, *self._zones.values()) if has_booked and interval.phase == "resting" else ():
+            subject.put_water(step.end)
 
     def _watch_supply(self, shared: Shared) -> None:
         state, piece = self.state, shared.piece
@@ -166,21 +151,6 @@ class Farm:
         if piece.volume:
             state.found.pop("sensor.meter", None)
 
-    def _book(self, shared: Shared) -> None:
-        piece, leak = shared.piece, self.attribution.main_leak(shared.piece.after)
-        if piece.volume is None:
-            return
-        parts, unexplained = apportion(shared, self.attribution.expected, leak)
-        source: VolumeSource = "station" if len(parts) == 1 and not leak else "apportioned"
-        time = (piece.start + piece.end) / 2 if piece.end - piece.start < tol.GAP_S else piece.end
-        for name, litres in parts.items():
-            account = self.state.accounts.setdefault(name, Account())
-            account.volume += litres
-            account.with_others += litres * (source == "apportioned")
-            self._zones[name].book(time, litres, source)
-        if unexplained:
-            self._station.book(time, 0.0, None, unexplained)
-
     def _weigh(self, mix: Mix) -> None:
         state, attribution = self.state, self.attribution
         is_blind = any(not window.head.seconds and not window.metered_s for window in mix.zones.values())
@@ -193,64 +163,10 @@ class Farm:
         attribution.observe(mix)
         attribution.tell(state.found, mix)
         self._station.explainer.mark_judged(mix.end)
-        for name, window in mix.zones.items():
-            if not window.metered_s:
-                account = state.accounts.setdefault(name, Account())
-                account.is_alone = len(mix.zones) == 1
-                account.flow = mix.flow * attribution.expected(name, window.head.mean) / (self._total(mix) or 1.0)
-                seen = observe(window, tol.SHARED_FLOW_ERROR, tol.ZONE_LOSS_ERROR_M / 2)
-                is_same = account.pool and not account.is_owed and account.pool.instruments == seen.instruments
-                account.pool = merged([account.pool, seen]) if account.pool and is_same else seen
-                account.is_owed = False
-        for name, account in list(state.accounts.items()):
-            member = state.attribution.members.get(name)
-            if (
-                member
-                and member.is_settled
-                and account.pool
-                and (account.is_owed or abs(member.settled - account.factor) > tol.LEAK)
-            ):
-                self._hand_on(name, account, is_final=account.is_owed)
-
-    def _total(self, mix: Mix) -> float:
-        flows = (window.flow or self.attribution.expected(name, window.head.mean) for name, window in mix.zones.items())
-        return sum(flows) + self.attribution.main_leak(mix.pressure)
-
-    def _hand_on(self, name: str, account: Account, is_final: bool) -> None:
-        """Give the zone its pool, with the flow that is its own, to be judged as if it had a meter."""
-        pool, zone = account.pool, self._zones[name]
-        flow = self.attribution.flow_of(name, pool.head) if pool else None
-        if pool is None or flow is None:
-            account.is_owed = is_final and pool is not None
-            if is_final:
-                zone.explainer.mark_unjudged(
-                    "in_doubt" if pool else "too_short" if self._knows_all_zones() else "unknown_zones"
-                )
-            return
-        seen = msgspec.structs.replace(pool, flow=flow, flow_error=tol.SHARED_FLOW_ERROR, is_shared=True)
-        zone.judge(Fitted(seen, pool.seconds, is_final, is_final))
-        account.factor = self.state.attribution.members[name].settled
-        if is_final:
-            account.pool, account.is_owed = None, False
+        self.accounts.credit(mix)
 
     def _knows_all_zones(self) -> bool:
         return all(map(self.state.share.roster.heard.get, self._zones))
-
-    def _close_account(self, name: str, account: Account) -> None:
-        irrigation = account.finished
-        assert irrigation is not None
-        self._hand_on(name, account, is_final=True)
-        if account.volume > 0:
-            is_measured = account.with_others <= tol.OVERLAP_SHARE * account.volume
-            irrigation.volume_l, irrigation.volume_source = account.volume, "station" if is_measured else "apportioned"
-        irrigation.flow_cumulative_lph = account.flow
-        self._zones[name].put_shared(irrigation, account.flow if account.is_alone else None)
-        account.volume, account.with_others, account.flow, account.finished = 0.0, 0.0, None, None
-
-    def flow_of(self, name: str) -> tuple[float | None, bool]:
-        """A zone's flow lately, and whether it had the station to itself."""
-        account = self.state.accounts.get(name)
-        return (account.flow, account.is_alone) if account else (None, False)
 
     def obstacle(self) -> str | None:
         if not self.state.is_metered:
@@ -260,7 +176,7 @@ class Farm:
         return None if self._zones and self._knows_all_zones() else "unknown_zones"
 
     def is_learned(self) -> bool:
-        zones = [zone.state.explain.story.learned_at is not None for zone in self._zones.values()]
+        zones = [zone.explainer.is_learned for zone in self._zones.values()]
         return self.state.filter.is_learned or (not self.state.filter.flow and any(zones))
 
     def running_zones(self) -> list[str]:

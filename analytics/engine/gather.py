@@ -6,7 +6,7 @@ result depends on how the input was cut.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import msgspec
 import numpy as np
@@ -24,6 +24,9 @@ class OpenTick(msgspec.Struct, array_like=True):
     rows: list[Row] = []
     latest: Row | None = None
     too_early: int = 0  # samples in a row
+
+    def forget_instrument(self, index: int) -> None:
+        self.rows = [cast(Row, (*row[: FIRST + index], None, *row[FIRST + index + 1 :])) for row in self.rows]
 
 
 class Batch(NamedTuple):
@@ -107,7 +110,7 @@ class Gatherer:
 
 
 def _as_rows(rows: Floats) -> list[Row]:
-    return [tuple(None if math.isnan(value) else value for value in row) for row in rows.tolist()]  # type: ignore[misc]
+    return [cast(Row, tuple(None if math.isnan(value) else value for value in row)) for row in rows.tolist()]
 
 
 def take_batch(gatherers: Sequence[Gatherer]) -> Batch:

@@ -24,7 +24,7 @@ def _judgement(subject: Subject, alerts: list[AlertKind]) -> tuple[Judgement, st
         return "unjudged", "instrument_offline"
     if explained.judged_at is None:
         return "learning", "no_irrigation"
-    is_learned = farm.is_learned() if farm else explained.story.learned_at is not None
+    is_learned = farm.is_learned() if farm else subject.explainer.is_learned
     return ("sound", None) if is_learned else ("learning", "no_baseline")
 
 

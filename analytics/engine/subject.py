@@ -18,7 +18,7 @@ from analytics.engine.measure import Measured, MeasureState, measure
 from analytics.engine.segment import close, segment
 from analytics.engine.segment.state import SegmentState
 from analytics.engine.uniformity import Delivery, Uniformity
-from analytics.results import Alert, Event, Irrigation, Measurement, Output, Phase, VolumeSource, WaterUse
+from analytics.results import Event, Irrigation, Measurement, Output, Phase, VolumeSource, WaterUse
 from analytics.series.intervals import Interval
 from analytics.series.steps import Note
 
@@ -92,19 +92,6 @@ class Subject:
     def has_alert(self, slot: str) -> bool:
         return self._book.is_open(self.design.name, slot)
 
-    def inherit(self, slot: str, alert: Alert) -> None:
-        """Take over an open alert that another engine raised."""
-        is_farms = self.design.kind == "station" and slot not in (
-            "offline",
-            "unconfirmed",
-            "sensor.head",
-            "sensor.tail",
-        )
-        if self.farm and is_farms:
-            self.farm.state.found[slot] = findings.of_alert(alert)
-        else:
-            self.explainer.inherit(slot, findings.of_alert(alert))
-
     def book(self, time: float, litres: float, source: VolumeSource | None, unexplained: float = 0.0) -> None:
         """Water that a station's meter counted."""
         uses: list[WaterUse] = []
@@ -121,9 +108,13 @@ class Subject:
     def put_shared(self, irrigation: Irrigation, measured_flow: float | None) -> None:
         self._assess(irrigation, measured_flow)
         self._complete(irrigation, self.explainer.findings)
+        self.put_water(irrigation.end)
+        self._outputs.append(irrigation)
+
+    def put_water(self, time: float) -> None:
         uses: list[WaterUse] = []
-        self.state.measure.water.tell(self.design, irrigation.end, uses)
-        self._outputs += [*uses, irrigation]
+        self.state.measure.water.tell(self.design, time, uses)
+        self._outputs += uses
 
     def _assess(self, result: Measurement | Irrigation, measured_flow: float | None) -> None:
         """The reduction rate needs a measured flow, and an apportioned one is not."""
@@ -148,14 +139,15 @@ class Subject:
         self._outputs += measured.uses
         for measurement in measured.measurements:
             if self.farm and is_shared:
-                measurement.flow_lph, is_alone = self.farm.flow_of(self.design.name)
-                self._assess(measurement, measurement.flow_lph if is_alone else None)
+                account = self.farm.accounts.of(self.design.name)
+                measurement.flow_lph = account.flow
+                self._assess(measurement, account.flow if account.is_alone else None)
             self._complete(measurement, found)
             latest.measurement = measurement
             self._outputs.append(measurement)
         if irrigation := measured.irrigation:
             if self.farm and is_shared:
-                self.farm.hold(irrigation)
+                self.farm.accounts.of(self.design.name).finished = irrigation
             else:
                 self._complete(irrigation, found)
                 self._outputs.append(irrigation)

@@ -155,3 +155,17 @@ def test_a_damaged_or_later_snapshot_is_refused_clearly():
         Engine(LATERALS, leaking()[0].snapshot()[:-50])
     with pytest.raises(LaterFormatError):
         Engine(LATERALS, b"\x81\xa7version\x63")
+
+
+@pytest.mark.parametrize("kind", ["head_frozen", "tail_zero", "no_reply", "meter_stall", "pinch", "clog"])
+def test_any_adopted_alert_stands_while_its_fault_does(kind):
+    site, result = make_site(), Replayed()
+    farm, samples = season(site, fault(kind, until="7 d"), days=8, interval=60)
+    engine, fresh = Engine(site), Engine(site)
+    engine.feed(sample for sample in samples if sample.time < farm.start + 5 * DAY)
+    result.add(engine.take())
+    fresh.adopt({"A": engine.status("A")}, result.alerts.values())
+    fresh.feed(sample for sample in samples if sample.time >= farm.start + 5 * DAY)
+    result.add(fresh.take())
+    (alert,) = (each for each in result.alerts.values() if each.kind != "uniformity")
+    assert 7 < (alert.cleared_at - farm.start) / DAY < 7.3
