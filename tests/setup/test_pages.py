@@ -103,7 +103,7 @@ def test_from_an_empty_folder_to_a_first_verdict(browser, tmp_path):
         assert float(shown.removesuffix(" bar")) == pytest.approx(farm.truth("a").head / 10.197, abs=0.02)
         expect(page.get_by_role("group", name="device-2.total").locator("output")).to_contain_text(" L")
         you.look("2-devices")
-        # A verdict takes five minutes of running. To see them in a time-lapse, poll faster; a user need not.
+        # A verdict takes minutes of running. The time-lapse needs faster polls; a user does not, so no step counts.
         page.get_by_role("group", name="bus-1").get_by_text("More settings").press("Enter")
         Installer(page).type("Read every", "0.1")
         you.press("Next")
@@ -218,11 +218,12 @@ def test_a_station_and_zones_with_a_radio_gauge_a_spreadsheet_and_a_loggers_file
         expect(page.get_by_text(re.compile("not read.*CH7")).first).to_be_visible()
         page.get_by_text("Say how to read it").press("Enter")
         you.choose(f"Column {meter + 1}", "pump-1.meter")
-        you.type(f"Unit of column {meter + 1}", "L")
+        you.type(f"Unit of column {meter + 1}", "m3")
         you.press("Read it again")
         you.press("Keep these results")
         expect(page.get_by_text("Kept. The dashboard shows it now.")).to_be_visible()
         expect(page.get_by_role("listitem").filter(has_text=re.compile(r"zone-2 Normal: \d+\.\d\sgpm"))).to_be_visible()
+        expect(page.get_by_text(re.compile(r"Last measured at 2\d\d\.\d\sgpm"))).to_be_visible()
         you.look("11-logger")
     site = load_site(tmp_path / "farm/site.toml")
     assert (site.units, site.zones_of("pump-1"), site.laterals["sentinel"].tape) == (

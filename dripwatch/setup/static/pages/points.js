@@ -9,6 +9,10 @@ import { namesAt, store, useWork, valueAt } from "../store.js";
 const UNITS = ["kPa", "bar", "psi", "MPa", "m", "L", "m3", "gal", "ft3", "L/h", "L/min", "m3/h", "gpm", "mA", "uA", "Hz", "degC", "V", "%"];
 const TYPES = ["uint16", "int16", "uint32", "int32", "float32", "uint64", "int64", "float64", "bcd16", "bcd32", "bcd64"];
 
+const MEASURING = ["unit", "range", "scale", "per_pulse", "per_interval", "height", "absolute"];
+const isBitTable = (table) => ["coil", "discrete"].includes(table);
+const isCurrent = (unit) => /^[mu]A$/.test(unit);
+
 export const isRadio = (bus) => String(valueAt(["buses", bus, "port"])).toLowerCase().startsWith("mqtt");
 export const profileOf = (device) => store.choices.profiles[valueAt(["devices", device, "profile"])];
 
@@ -43,22 +47,26 @@ function Point({ device, name, protocol, reading, heard }) {
   const path = ["devices", device, "points", name], at = (key) => [...path, key], element = useRef();
   useJustAdded(path, element);
   const profile = profileOf(device), isKnown = profile?.points.includes(name);
-  const isBit = ["coil", "discrete"].includes(valueAt(at("table")));
-  const needs = isKnown ? profile.needs : isBit || valueAt(at("state")) ? [] : ["unit", ...(/^[mu]A$/.test(valueAt(at("unit"))) ? ["range"] : [])];
+  const isBit = isBitTable(valueAt(at("table")));
+  const needs = isKnown ? profile.needs : isBit || valueAt(at("state")) ? [] : ["unit", ...(isCurrent(valueAt(at("unit"))) ? ["range"] : [])];
   const perPulse = html`<${Quantity} path=${at("per_pulse")} kind="volume" label=${t("Water for each pulse")} />`;
+  // A choice that hides other fields takes their keys out, or they would be mistakes that cannot be reached.
+  const hiding = (key, hides, keys) => (value) => [[at(key), value], ...(hides(value) ? keys.map((other) => [at(other), null]) : [])];
   const isRegister = !isKnown && protocol === "modbus";
   return html`<div class="point stack" ref=${element} role="group" aria-label="${device}.${name}">
     <div class="row spread"><h3>${name}</h3><${Value} reading=${reading} heard=${heard?.fields[valueAt(at("field")) ?? ""]} unit=${valueAt(at("unit"))} /></div>
     <div class="form">
       ${isRegister && html`
-        <${Choice} path=${at("table")} label=${t("Table")} options=${["holding", "input", "coil", "discrete"]} />
+        <${Choice} path=${at("table")} label=${t("Table")} options=${["holding", "input", "coil", "discrete"]}
+          write=${hiding("table", isBitTable, ["type", "order", "state", ...MEASURING])} />
         <${Text} path=${at("register")} kind="number" label=${t("Register")} hint=${t("Counted from 0: a manual's 40001 is 0.")} />`}
       ${isRegister && !isBit && html`
         <${Choice} path=${at("type")} label=${t("Type")} options=${TYPES} />
         <${Choice} path=${at("order")} label=${t("Byte order")} options=${["ABCD", "CDAB", "BADC", "DCBA"]} />`}
       ${!isKnown && protocol === "mqtt" && html`<${Text} path=${at("field")} label=${t("Field in the message")} placeholder=${name} />`}
       ${!isKnown && ["sdi12", "text"].includes(protocol) && html`<${Text} path=${at("index")} kind="number" label=${t("Which number, from 0")} placeholder="0" />`}
-      ${needs.includes("unit") && html`<${Choice} path=${at("unit")} label=${t("Unit that it sends")} options=${UNITS} none=${t("None")} />`}
+      ${needs.includes("unit") && html`<${Choice} path=${at("unit")} label=${t("Unit that it sends")} options=${UNITS} none=${t("None")}
+        write=${hiding("unit", (unit) => !isCurrent(unit), ["range"])} />`}
       ${needs.includes("range") && html`<${Range} path=${at("range")} />`}
       ${needs.includes("per_pulse") && perPulse}
     </div>
@@ -68,7 +76,7 @@ function Point({ device, name, protocol, reading, heard }) {
       <${RangeStart} path=${at("range")} />
       ${!isKnown && !isBit && html`${perPulse}
         <${Tick} path=${at("per_interval")} label=${t("Each value is the water since the last")} />
-        <${Tick} path=${at("state")} label=${t("It is a valve: open or shut")} />`}
+        <${Tick} path=${at("state")} label=${t("It is a valve: open or shut")} write=${hiding("state", Boolean, MEASURING)} />`}
       ${(isBit || valueAt(at("state"))) ? html`<${Tick} path=${at("invert")} label=${t("On means shut")} />` : html`
         <${Quantity} path=${at("height")} kind="length" label=${t("Gauge's height above the tape")} placeholder="0" />
         <${Tick} path=${at("absolute")} label=${t("It reads absolute pressure")} />`}
