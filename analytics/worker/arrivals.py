@@ -110,7 +110,7 @@ class Arrivals:
         stamps = Stamps(cycle.bus, min(times), max(times), cycle.clock == "unset", cycle.run)
         stamp = cycle.time if cycle.own_times else stamps.last
         is_untried = envelope.stream in ledger.untried
-        is_past = stamps.last + ledger.timeline.shift <= ledger.timeline.buses.get(cycle.bus, 0.0)
+        is_past = ledger.timeline.goes_back(stamps, by_at_least=0.0)
         is_repeat = (is_untried or is_past) and self._is_stored(stamp, cycle, is_untried)
         readings = [] if is_repeat else self._unreported(cycle.readings) if cycle.own_times else cycle.readings
         ledger.counts.repeated_readings += len(cycle.readings) - len(readings)
@@ -119,7 +119,8 @@ class Arrivals:
             return
         packed = Packed.of(stamp, self._numbering.of(readings, cycle.scaling), readings)
         packed.own_times = cycle.own_times
-        packed.late = is_untried and not cycle.own_times and self._is_late(stamps, readings, envelope)
+        may_be_late = is_untried and is_past and not (cycle.own_times or stamps.unset)
+        packed.late = may_be_late and self._is_late(readings, envelope)
         if packed.late:
             self._troubles["late"] += len(readings)
         else:
@@ -170,10 +171,8 @@ class Arrivals:
                 fresh.append(reading)
         return fresh
 
-    def _is_late(self, stamps: Stamps, readings: list[Reading], envelope: Envelope) -> bool:
+    def _is_late(self, readings: list[Reading], envelope: Envelope) -> bool:
         """A new stream starts in the past: is it an old queue, or a wrong clock? Meters tell, since they only rise."""
-        if stamps.unset or not self._ledger.timeline.goes_back(stamps):
-            return False
         latest = self._processor.showing.latest
         if not latest:
             for cycle, stored in self._recorder.log.recent(_RECALLED_READINGS):

@@ -40,6 +40,7 @@ def admit(ledger: Ledger, envelope: Envelope, site: str) -> bool:
         return False
     if envelope.stream not in ledger.streams:
         ledger.untried[envelope.stream] = False
+        ledger.counts.missed_messages += _missed_before(ledger, envelope)
     mark = ledger.streams.pop(envelope.stream, None) or Mark(envelope.first - 1, 0.0)
     ledger.streams[envelope.stream] = mark
     if len(ledger.streams) > _MOST_STREAMS:
@@ -57,6 +58,16 @@ def admit(ledger: Ledger, envelope: Envelope, site: str) -> bool:
     ledger.counts.missed_messages += envelope.seq - mark.seq - 1
     mark.seq, mark.time, mark.missing = envelope.seq, envelope.time, False
     return True
+
+
+def _missed_before(ledger: Ledger, envelope: Envelope) -> int:
+    """A new stream that does not start at 1 was received by a history that is gone, unless we have it otherwise.
+
+    A restored gateway's carries on its old numbers, and a ledger that was lost leaves readings but no streams.
+    """
+    marks = [mark.seq for stream, mark in ledger.streams.items() if stream != messages.PROBE_STREAM]
+    is_known = max(marks) >= envelope.first - 1 if marks else bool(ledger.timeline.reached)
+    return 0 if is_known else max(0, envelope.first - 1)
 
 
 def _has_forked(ledger: Ledger, envelope: Envelope, mark: Mark) -> bool:

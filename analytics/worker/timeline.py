@@ -88,8 +88,8 @@ class Timeline(msgspec.Struct):
     def stretches(self) -> list[Stretch]:
         return [*self.leaps, *([self.doubted] if self.doubted else [])]
 
-    def goes_back(self, stamps: Stamps) -> bool:
-        return stamps.last + self.shift < self.buses.get(stamps.bus, self.buses.get("", 0.0)) - TOLERANCE_S
+    def goes_back(self, stamps: Stamps, by_at_least: float = TOLERANCE_S) -> bool:
+        return stamps.last + self.shift <= self.buses.get(stamps.bus, self.buses.get("", 0.0)) - by_at_least
 
     def place(self, stamps: Stamps, now: float, lag: float | None, past: Hindsight) -> float:
         """Seconds to add to this cycle's stamps."""

@@ -16,7 +16,7 @@ from dripcore.site import load_site
 from dripwatch import actions
 from simulators.outages import corrupt_file
 from tests.support.farms import DAY, make_site, write_site
-from tests.support.gateways import numbered, restamped
+from tests.support.gateways import numbered, restamped, sealed
 from tests.support.histories import START, command, deliver, held, on_days, own_alerts, publish, stored_times, week
 from tests.support.processes import dripwatch, running, wait_for
 
@@ -52,6 +52,12 @@ def test_an_old_queue_that_the_worker_never_had_is_stored_told_and_judged_by_rep
     assert "dripwatch reprocess" in own_alerts(site, "open")["late"].advice
     command("reprocess", path)
     assert (held(site), own_alerts(site, "open")) == (undisturbed, {})
+
+
+def test_a_history_from_before_a_streams_first_message_says_what_it_never_got(tmp_path):
+    site = site_in(tmp_path)
+    deliver(site, [sealed(site, week()[89], 90, first=90)])
+    assert own_alerts(site)["missed"].evidence == {"count": 89}
 
 
 def test_a_new_queue_with_a_clock_that_is_behind_is_not_taken_for_an_old_one(tmp_path, undisturbed):
