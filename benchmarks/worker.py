@@ -1,24 +1,43 @@
-"""The worker from MQTT to SQLite and InfluxDB: its cost at 2,000 laterals, its ceiling, catching up, and the disk."""
+"""The worker from MQTT to SQLite and InfluxDB: its cost at 2,000 laterals, its ceiling, and catching up.
+
+Arguments: numbers of laterals to try, in place of all this.
+"""
 
 import itertools
+import sys
 import time
 from contextlib import closing, contextmanager
+from statistics import fmean
 
-import psutil
-
-from analytics.store import tables
 from analytics.store.records import Records
-from analytics.worker.intake import Ledger
+from analytics.worker.offline import in_place_of_worker
 from benchmarks.common import cpu_seconds, cycles_like, peak_megabytes, scratch, write_farm
+from benchmarks.district import draining
 from daq.spool import Spool
+from dripcore.messages import Cycle
 from dripcore.site import load_site
-from simulators import Simulator
-from tests.support.chaos import draining
-from tests.support.farms import DAY, make_site, season
-from tests.support.processes import free_port, running, wait_for
+from tests.support.farms import fault, make_site, season
+from tests.support.processes import running, wait_for
 from tests.support.servers import InfluxDb, Mosquitto
 
-RUNNING = season(make_site(), days=0.25, interval=5, irrigations='[[irrigations]]\nduration = "9 h"\nfilled = true')[1]
+_NINE_HOURS = {"days": 0.25, "interval": 5, "irrigations": '[[irrigations]]\nduration = "9 h"\nfilled = true'}
+RUNNING, LEAKING = (season(make_site(), faults, **_NINE_HOURS)[1] for faults in ("", fault("leak", "0 s", size=0.3)))
+
+
+def set_baselines(site):
+    """Set from the sound line's figures: learning them would take an hour for the largest farm."""
+    head, tail = (fmean(getattr(sample, role) for sample in RUNNING) for role in ("head", "tail"))
+    flow = 3600 * (RUNNING[-1].meter - RUNNING[0].meter) / (RUNNING[-1].time - RUNNING[0].time)
+    with in_place_of_worker(site) as processor, processor.commit(checkpoint=True):
+        for name in site.laterals:
+            processor.engine.set_baseline(name, RUNNING[0].time, head, tail, flow)
+
+
+def cycles_at(number, laterals, shift):
+    """The first lateral of each bus of fifty leaks."""
+    leaking = cycles_like(LEAKING[number], laterals, shift)
+    for sound, faulty in zip(cycles_like(RUNNING[number], laterals, shift), leaking, strict=True):
+        yield Cycle(sound.bus, sound.time, faulty.readings[:3] + sound.readings[3:])
 
 
 @contextmanager
@@ -26,7 +45,7 @@ def farm(folder, laterals, servers, **settings):
     broker, influxdb = servers
     top = f'mqtt.url = "{broker.url}"\ninfluxdb = {{ url = "{influxdb.url}", database = "{folder.name}" }}'
     site_file = write_farm(folder, laterals, top, name=folder.name, **settings)
-    site = load_site(site_file)
+    set_baselines(site := load_site(site_file))
     with (
         running(folder / "log", "analyze", site_file, quiet=True) as worker,
         Records(site, create=True) as records,
@@ -36,34 +55,35 @@ def farm(folder, laterals, servers, **settings):
 
 
 def wait_until_stored(records, count):
-    def done():
-        ledger = tables.get_json(records.db, "ledger", Ledger)
-        waiting = records.db.execute("SELECT 1 FROM to_influxdb WHERE payload NOT NULL LIMIT 1").fetchone()
-        return ledger and ledger.counts.readings >= count and not waiting
-
-    wait_for(done, timeout=1800)
+    """In the history and in InfluxDB, as the worker reports every ten seconds."""
+    wait_for(
+        lambda: (health := records.health()).counts.readings >= count and not health.influxdb.waiting, timeout=1800
+    )
 
 
 def steady_load(folder, servers, laterals, seconds):
     """Every lateral is irrigating, which costs the most. The buses' cycles are spread over the 5 s."""
     with farm(folder, laterals, servers) as (site, worker, records), draining(site) as gateway:
-        warm_up = 72
+        warm_up = 144
         shift = time.time() - RUNNING[warm_up].time
-        for sample in RUNNING[:warm_up]:
-            for cycle in cycles_like(sample, laterals, shift):
+        for number in range(warm_up):
+            for cycle in cycles_at(number, laterals, shift):
                 gateway._deliver(cycle.bus, cycle.readings)
         wait_until_stored(records, 3 * laterals * warm_up)
         start, cpu, buses, sent = time.monotonic(), cpu_seconds(worker), len(site.buses), itertools.count(1)
-        for sample in RUNNING[warm_up : warm_up + seconds // 5]:
-            for cycle in cycles_like(sample, laterals, shift):
+        for number in range(warm_up, warm_up + seconds // 5):
+            for cycle in cycles_at(number, laterals, shift):
                 gateway._deliver(cycle.bus, cycle.readings)
                 time.sleep(max(0, start + 5 * next(sent) / buses - time.monotonic()))
+        last = RUNNING[warm_up + seconds // 5 - 1].time + shift
+        wait_for(lambda: (records.status(f"L{laterals - 1}").time or 0) >= last - 1, timeout=1800)
+        behind = time.monotonic() - start - seconds
         wait_until_stored(records, 3 * laterals * (warm_up + seconds // 5))
-        elapsed = time.monotonic() - start
-        cores = (cpu_seconds(worker) - cpu) / elapsed
+        leaks = sum(alert.kind == "leak" for alert in records.alerts("open"))
         print(
-            f"{laterals:,} laterals every 5 s: {cores:.2f} of a core, "
-            f"{peak_megabytes(worker):.0f} MB at its peak, {elapsed - seconds:.1f} s behind at the end"
+            f"{laterals:,} laterals every 5 s: {(cpu_seconds(worker) - cpu) / seconds:.2f} of a core, "
+            f"{peak_megabytes(worker):.0f} MB at its peak, {behind:.1f} s behind at the end; "
+            f"{leaks} leaks found of {len(site.buses)}, and {records.count_alerts('open') - leaks} other alerts"
         )
 
 
@@ -91,23 +111,6 @@ def catch_up(folder, servers):
         )
 
 
-def disk_wear(folder, servers):
-    with (
-        farm(folder, 50, servers, port=f"tcp://127.0.0.1:{free_port()}") as (_, worker, _),
-        Simulator(folder / "site.toml"),
-        running(folder / "log2", "acquire", folder / "site.toml", quiet=True) as gateway,
-    ):
-        time.sleep(12)
-        before = [psutil.Process(process.pid).io_counters().write_bytes for process in (gateway, worker)]
-        time.sleep(150)
-        after = [psutil.Process(process.pid).io_counters().write_bytes for process in (gateway, worker)]
-    for name, written in zip(("gateway", "worker"), (b - a for a, b in zip(before, after, strict=True)), strict=True):
-        print(
-            f"Written by the {name}, 50 laterals at 5 s: {written / 4500:.0f} bytes a reading, "
-            f"{written / 150 * 180 * DAY / 1e9:.0f} GB in 180 days"
-        )
-
-
 def main():
     with (
         scratch() as folder,
@@ -115,10 +118,10 @@ def main():
         InfluxDb(folder / "influxdb") as influxdb,
     ):
         servers = (broker, influxdb)
-        catch_up(folder / "backlog", servers)
-        steady_load(folder / "large", servers, 2000, 120)
-        steady_load(folder / "largest", servers, 10_000, 120)
-        disk_wear(folder / "wear", servers)
+        if not sys.argv[1:]:
+            catch_up(folder / "backlog", servers)
+        for laterals in map(int, sys.argv[1:] or (2000, 20_000)):
+            steady_load(folder / f"of-{laterals}", servers, laterals, 120)
 
 
 if __name__ == "__main__":
