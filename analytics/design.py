@@ -76,7 +76,9 @@ class Design:
         self.nominal_flow = self.flow_at(self.usual_head)
         self.pipe_volume = 1000 * count * spec.length * math.pi * tape.inner_diameter**2 / 4
         self.fill_s = 3600 * self.pipe_volume / self.nominal_flow
-        self.greatest_flow = max(count * flow.pipe_flow(tape.inner_diameter, velocity=5), 12 * self.nominal_flow)
+        self.greatest_flow = max(
+            count * flow.pipe_flow(tape.inner_diameter, velocity=5), tol.GREATEST_FLOW * self.nominal_flow
+        )
 
     @property
     def has_tape(self) -> bool:

@@ -40,6 +40,7 @@ HELD_S = 60.0  # and the least time for which it does
 
 # Cleaning: meters
 ORDINARY_FLOW = 2.0  # times the design flow; a faster rise waits for the next reading to confirm it
+GREATEST_FLOW = 12.0  # times the design flow: an open end, or a scale that is out by ten
 SLOWEST_REFRESH_S = 1200.0  # a meter may hold its total this long while water passes
 COARSEST_STEP_L = 10.5  # assumed until the meter shows its own
 CONFIRMING_READINGS = 3  # that count on from a new total
@@ -108,7 +109,7 @@ UNKNOWN_FRICTION_SPREAD = 1.5  # where the tape is unknown
 OFFSET_M, ZONE_OFFSET_M = 0.06, 0.3  # the survey of the fall, and the gauges' gains; a zone has its submain too
 COMPENSATING_X = 0.15  # an exponent under this is pressure-compensating tape
 REGULATES_FROM_M, REGULATES_ABOVE_M = 3.0, 4.0  # such tape usually, and surely
-MODEL_DOUBT = 0.015  # of any effect that the model predicts
+MODEL_DOUBT = 0.01  # of any effect that the model predicts
 
 # Fitting
 WINDOW_FLOW_SCATTER, WINDOW_LOSS_SCATTER_M = 0.01, 0.05  # until a line shows its own

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from analytics.diagnosis.hydraulics import Line, solve
+from analytics.diagnosis.hydraulics import Line
 from analytics.diagnosis.observation import METER, TAIL, Observation
 from analytics.diagnosis.story import Models, Story
 from analytics.results import Baseline
@@ -47,7 +47,8 @@ def emitted(models: Models, story: Story, since: float, head: float | None) -> E
     if head is None or head <= 0:
         return Emitted(leak, [], 0.0)
     sound_flow = math.exp(models.curve(models.sound(story)).at(head)[0])
-    return Emitted(leak, solve(line, line.trials(1), head).emitted[0].tolist(), sound_flow)
+    flow = max(0.0, math.exp(models.curve(line).at(head)[0]) - leak)
+    return Emitted(leak, (flow * models.shares(line, head)).tolist(), sound_flow)
 
 
 def baseline(models: Models, story: Story) -> Baseline | None:

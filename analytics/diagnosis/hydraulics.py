@@ -25,6 +25,7 @@ _REYNOLDS, _LOSS = np.concatenate([-_REYNOLDS[:0:-1], _REYNOLDS]), np.concatenat
 _HEADS = np.concatenate([np.geomspace(0.05, 2, 12), np.geomspace(2.2, 40, 32), np.geomspace(48, 400, 8)])
 _LOG_HEADS: list[float] = np.log(_HEADS).tolist()
 _DOWNSTREAM = np.tri(SEGMENTS) - np.eye(SEGMENTS) / 2  # what each segment's middle carries of each one's flow
+_SUM = np.ones((SEGMENTS, 1))  # a product is several times quicker than a sum along so short an axis
 _PASSES, _MOST_PASSES = 3, 20
 
 
@@ -108,17 +109,17 @@ def solve(line: Line, trials: Trials, head_read: Floats | float) -> Solved:
         passing = emitted @ _DOWNSTREAM + carried + beyond
         loss = resistance * np.interp(passing * to_reynolds, _REYNOLDS, _LOSS)
         pressure = still - loss @ _DOWNSTREAM.T
-        lost = loss.sum(axis=1, keepdims=True)
+        lost = loss @ _SUM
         tail = still_tail - lost
         change = _emitted(line, k, pressure) - emitted
         if manifold is not None:
             slope = 2 * np.sum(np.abs(loss) / (np.abs(passing) + 1e-9), axis=1, keepdims=True) + 1e-9
             beyond += np.clip(0.8 * (tail - manifold) / slope, -line.k * 5, line.k * 5)
         # The nearer friction comes to taking all the pressure, the more a change of flow is undone by the next pass.
-        left = np.maximum(pressure.mean(axis=1, keepdims=True), 0.15 * head)
+        left = np.maximum(pressure @ _SUM / SEGMENTS, 0.15 * head)
         damping = np.maximum(0.9 * damping, np.minimum(np.abs(lost) / left, 5.0) * (0.25 + line.x))
         emitted = emitted + change / (1 + damping)
-        if turn >= _PASSES and manifold is None and _has_settled(change, emitted, pressure):
+        if turn >= _PASSES and manifold is None and _has_settled(change, emitted, np.minimum(tail, left)):
             break
     leak = trials.leak * escaping[:, 0]
     flow = np.maximum(emitted.sum(axis=1) + leak + beyond[:, 0], 0.0) * line.laterals * trials.meter_gain
@@ -127,10 +128,10 @@ def solve(line: Line, trials: Trials, head_read: Floats | float) -> Solved:
     return Solved(flow, shown, emitted, leak * line.laterals, is_possible)
 
 
-def _has_settled(change: Floats, emitted: Floats, pressure: Floats) -> bool:
+def _has_settled(change: Floats, emitted: Floats, lowest: Floats) -> bool:
     """A state with a dry stretch never quite does, and is so far from sound that it need not."""
-    allowed = np.where(pressure.min(axis=1) > 1.0, 2e-4, 5e-2)
-    return bool((np.abs(change.sum(axis=1)) <= allowed * emitted.sum(axis=1) + 1e-6).all())
+    allowed = np.where(lowest > 1.5, 2e-4, 2e-2 if len(change) > len(_HEADS) else 3e-3)
+    return bool((np.abs(change @ _SUM) <= allowed * (emitted @ _SUM) + 1e-6).all())
 
 
 def _emitted(line: Line, k: Floats, pressure: Floats) -> Floats:

@@ -66,9 +66,8 @@ def look_for_step(models: Models, story: Story, fitted: Fitted, suspected: Colle
         outcome = weigh(models.design, line, found.change, priors, models.friction_doubt)
         if _is_settled(models, outcome, found.change, fitted, suspected):
             return Stepped(_after_step(models, story, found, outcome), outcome.ranked[0].key)
-        no_change = outcome.no_change ** (
-            4 if found.change.flow > 0 else 1
-        )  # a small leak must not be learned as scatter
+        # A rise that lasts may yet prove to be a small leak. One that does not will teach as a fall.
+        no_change = 0.0 if found.change.flow > 0 else outcome.no_change
     if fitted.is_final and not story.standing and abs(seen.end - series[-1].start) >= tol.SAME_DAY_S:
         scatter = learn(
             story.scatter, today.was, today.now, today.change, nuisance_of(models.design, story.scatter), no_change

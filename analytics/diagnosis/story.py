@@ -5,6 +5,7 @@ import math
 import msgspec
 
 from analytics import tolerances as tol
+from analytics.arrays import Floats
 from analytics.design import Design
 from analytics.diagnosis.faults import FAULTS
 from analytics.diagnosis.hydraulics import Curve, Damage, Line, curve_of, solve
@@ -68,6 +69,7 @@ class Models:
         self._fitted_to: Observations | None = None
         self._sound, self.friction_doubt = design.line, tol.FRICTION_SPREAD
         self._typical: Observation | None = None
+        self._shares: tuple[tuple[Line, int], Floats] | None = None
         self._curves: dict[Line, Curve] = {}
 
     def sound(self, story: Story) -> Line:
@@ -87,6 +89,14 @@ class Models:
         if story.wear[0] and not is_clean:
             damage.insert(0, Damage(FAULTS["clog"], *story.wear))
         return self.sound(story).with_damage(*damage) if damage else self.sound(story)
+
+    def shares(self, line: Line, head: float) -> Floats:
+        """Each segment's share of the emitters' flow. It hardly depends on the head, unless that is very different."""
+        key = (line, round(2 * math.log2(head)))
+        if self._shares is None or self._shares[0] != key:
+            emitted = solve(line, line.trials(1), 2.0 ** (key[1] / 2)).emitted[0]
+            self._shares = (key, emitted / max(float(emitted.sum()), 1e-9))
+        return self._shares[1]
 
     def curve(self, line: Line) -> Curve:
         if line not in self._curves:

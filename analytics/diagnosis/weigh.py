@@ -101,7 +101,11 @@ def _cells(count: int) -> Floats:
 def weigh(
     design: Design, line: Line, change: Change, priors: Sequence[tuple[Hypothesis, float]], friction_doubt: float
 ) -> Outcome:
-    priors = [(hypothesis, prior) for hypothesis, prior in priors if prior > 0]
+    # A new fault that can only move the flow the other way is not worth solving.
+    way = int(math.copysign(change.flow**2 > tol.UNEXPLAINED * change.flow_variance, change.flow))
+    priors = [
+        (h, prior) for h, prior in priors if prior > 0 and (h.key != h.fault.name or h.fault.moves_flow * way >= 0)
+    ]
     head = math.exp(round(math.log(change.head) / _HEAD_STEP) * _HEAD_STEP)
     by_tail = change.instruments & (HEAD | TAIL) == TAIL
     grids = _grids(line, tuple(hypothesis for hypothesis, _ in priors), head, by_tail)

@@ -10,6 +10,7 @@ from analytics.engine import Engine
 from analytics.engine.clean.meter import Counting, Meter
 from analytics.replay import Replayed
 from dripcore.readings import Sample
+from dripcore.site import parse_site
 from tests.support.farms import judged, make_site
 
 SITE = make_site()
@@ -140,3 +141,11 @@ def test_with_only_a_meter_a_surge_is_a_leak_and_a_passing_sag_is_nothing():
         zip([minute for minute, _ in steps], itertools.accumulate(float(s) for _, s in steps), strict=True)
     )
     assert [(alert.kind, (alert.raised_at - 1.8e9) // 86400) for alert in result.alerts.values()] == [("leak", 4)]
+
+
+def test_a_meter_with_no_design_loses_nothing_when_a_trickle_becomes_a_flood():
+    meter, totals = Meter(), list(itertools.accumulate([1000, 1, 1, 1, *[400] * 6, 9e6, 400, 400, 400]))
+    design = Design(parse_site('name = "farm"\nstations.well = {}'), "well")
+    (counting := Counting(meter, design, [])).read([(5 * n, total) for n, total in enumerate(totals, 1)])
+    counting.settle()
+    assert meter.volume == 3 + 9 * 400

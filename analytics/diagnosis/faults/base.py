@@ -43,6 +43,7 @@ class Fault:
     chance: ClassVar[float]  # that it begins on a given day
     sizes: ClassVar[tuple[float, ...]]  # each span between two is as likely as the next
     places: ClassVar[tuple[float, ...]] = NOWHERE  # shares of the length; or shapes, from 0 to 1
+    moves_flow: ClassVar[int] = 0  # 1 if it can only raise the flow, and -1 if it can only lower it
     has_position: ClassVar[bool] = False
     is_through_friction: ClassVar[bool] = True  # its effect on the loss is as uncertain as the line's friction
     shows_against_design: ClassVar[bool] = False

@@ -16,6 +16,7 @@ class Leak(Fault):
     chance = 0.01
     sizes = (0.02, 0.035, 0.06, 0.1, 0.15, 0.22, 0.32, 0.5, 0.8, 1.3, 2.2, 4.0, 8.0, 16.0)
     places = ALONG
+    moves_flow = 1
     has_position = shows_against_design = True
 
     def apply(self, trials: Trials, rows: slice, size: Floats, place: Floats) -> None:

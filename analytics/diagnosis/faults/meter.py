@@ -25,6 +25,7 @@ class MeterDisagrees(_Miscounts):
     name = "meter_disagrees"
     chance = 0.001
     sizes = (0.06, 0.25, 0.5, 0.7, 0.85, 0.95)
+    moves_flow = -1
 
     def is_worth_telling(self, design: Design, size: float, instruments: int, head: float) -> bool:
         return size <= 1 - tol.CLOG
@@ -39,6 +40,7 @@ class MeterOvercounts(_Miscounts):
     name = "meter_overcounts"
     chance = 0.001
     sizes = (1.4, 1.94, 1.97, 2.0, 2.03, 2.06, 4.0)
+    moves_flow = 1
     shows_against_design = True
 
     def describe(self, facts: Facts) -> Described:
@@ -49,6 +51,7 @@ class MeterStalled(_Miscounts):
     name = "meter_stalled"
     chance = 0.002
     sizes = exactly(0.0)
+    moves_flow = -1
     shows_against_design = True
 
     def prior(self, design: Design, instruments: int) -> float:

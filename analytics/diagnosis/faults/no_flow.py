@@ -11,6 +11,7 @@ class NoFlow(Fault):
     name = kind = "no_flow"
     chance = 0.001
     sizes = exactly(0.0)
+    moves_flow = -1
     shows_against_design = True
 
     def apply(self, trials: Trials, rows: slice, size: Floats, place: Floats) -> None:

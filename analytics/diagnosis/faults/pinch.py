@@ -15,6 +15,7 @@ class Pinch(Fault):
     chance = 0.005
     sizes = (0.02, 0.05, 0.1, 0.17, 0.27, 0.4, 0.6, 0.8, 0.93, 1.0)
     places = ALONG
+    moves_flow = -1
     has_position = True
     is_through_friction = False
 

@@ -134,7 +134,7 @@ class Counting:
     @property
     def _limits(self) -> _Limits:
         flow = self._design.nominal_flow or self._meter.quickest_lph or math.inf
-        return _Limits(tol.ORDINARY_FLOW * flow / 3600, (self._design.greatest_flow or 20 * flow) / 3600)
+        return _Limits(tol.ORDINARY_FLOW * flow / 3600, (self._design.greatest_flow or tol.GREATEST_FLOW * flow) / 3600)
 
     @property
     def _jitter(self) -> float:
@@ -165,6 +165,8 @@ class Counting:
         first, last = meter.doubted[0], meter.doubted[-1]
         if time <= last[0]:
             return
+        if self._design.nominal_flow is None and len(meter.doubted) == 1:
+            self._learn_pace(first, (time, total))
         continues = self._is_possible(total - last[1], time - last[0] + min(last[0] - first[0], tol.SLOWEST_REFRESH_S))
         was_a_rise = self._follows(*first)
         if continues and len(meter.doubted) == 1 and self._returns(*first):
@@ -181,6 +183,14 @@ class Counting:
             return
         meter.doubted = []
         self.read([(time, total)])
+
+    def _learn_pace(self, first: tuple[float, float], second: tuple[float, float]) -> None:
+        """With no design, two like rises in a row are a flow, however far beyond what has been seen."""
+        meter = self._meter
+        one = 3600 * (first[1] - (meter.total or 0.0)) / (first[0] - meter.time)
+        other = 3600 * (second[1] - first[1]) / (second[0] - first[0])
+        if 0 < max(one, other) < tol.GREATEST_FLOW * min(one, other):
+            meter.quickest_lph = max(meter.quickest_lph, min(one, other))
 
     def _is_back(self, time: float, total: float, last: tuple[float, float]) -> bool:
         """Whether this total belongs to the old count, and not merely to the doubted one as time has passed."""

@@ -40,7 +40,9 @@ class Gauge(msgspec.Struct, array_like=True):
         zero = self.zero or 0.0
         mean, variance = (level.last - zero, 0.0) if level.pace_s else (level.mean - zero, level.variance)
         seconds = level.pace_s or seconds
-        doubt = tol.UNKNOWN_ZERO_M if self.zero is None else max(self.hidden, tol.ZERO_DOUBT * abs(zero))
+        doubt = (
+            tol.UNKNOWN_ZERO_M if self.zero is None else max(self.hidden, tol.ZERO_DOUBT * (abs(zero) - tol.DRY_M / 4))
+        )
         squares = seconds * (mean * mean + variance)
         return Sums(
             seconds, seconds * mean, squares, zero, doubt, min(level.resolution, tol.COARSEST_GAUGE_M) / 12**0.5
