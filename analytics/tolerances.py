@@ -184,7 +184,10 @@ HYSTERESIS, CLEARS_WITHIN_PCT = 2.0, 1.5  # an alert clears at half its limit, o
 ZONE_FAR_END = 0.7  # of the length: a flush valve or manifold
 LATERAL_SUPPLY, ZONE_SUPPLY = (0.7, 1.5), (0.78, 1.28)  # of the usual head; a zone has a regulator
 SUPPLY_SIGMAS, SUPPLY_IRRIGATIONS = 4.0, 30  # of a supply's own spread, and how many it is learned over
-SUPPLY_CONFIRM_S, SUPPLY_CLEARS = 600.0, 0.05  # longer than a backwash or a cloud; and back inside by this much
+SUPPLY_CONFIRM_S, SUPPLY_CLEARS = (
+    600.0,
+    0.05,
+)  # longer than a backwash or a cloud; and back inside a user's limit by this much
 CONTROLLER_CLOCK_S, UNSCHEDULED_S = 300.0, 120.0  # its clock is never quite ours; and longer than a valve test
 VALVE_PROVED_S = 26 * 3600.0  # a valve that stuck open may be dry only because the pump is off; a day proves it
 SCHEDULE_SLACK = 0.1  # of `water_every`: programmes start a little earlier or later
@@ -226,6 +229,7 @@ FILTER_LASTS_S = 1200.0  # far longer than a backwash
 FILTER_LEAST_FLOW = 0.3  # of the usual; under it the loss is lost in the gauges' error
 FILTER_LEARNS_S = (2 * 86400.0, 3 * 3600.0)  # days, and running time, to see it load and be washed
 FILTER_RISES = ((1.0, 0.6), (2.1, 0.25))  # m and share over its usual peak; 3 psi is when a screen wants cleaning
+FILTER_CLEARS = 1.12  # of its usual peak, by whichever law of loss is the stricter
 FILTER_SEVERE_M = 7.0  # 10 psi: zones begin to starve
 STARVED, STARVED_S = 0.7, 420.0  # of the station's usual pressure for that zone, for longer than a backwash
 REGULATOR_NEEDS = 1.6  # times a zone's pressure, in the main, to hold it there

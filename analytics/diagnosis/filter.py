@@ -50,5 +50,5 @@ class Filter(msgspec.Struct):
             is_severe = rise >= tol.FILTER_SEVERE_M
             if "filter" not in found or (is_severe and found["filter"].severity != "critical"):
                 found["filter"] = Finding("filter", None, "critical" if is_severe else "warning", {**numbers})
-        elif most * share**2 - usual < tol.FILTER_RISES[1][1] / tol.HYSTERESIS * usual + tol.ZONE_LOSS_ERROR_M:
+        elif most * share**2 < tol.FILTER_CLEARS * self.peak * min(share, share**2) + tol.ZONE_LOSS_ERROR_M:
             found.pop("filter", None)

@@ -213,17 +213,17 @@ def _jumps(parts: list[Part], mean: Floats) -> Iterator[_Jump]:
         if mean[row]:
             yield _Jump(tol.MAIN_MENDED, {row: -float(mean[row])}, ())
     yield _Jump(tol.COMMON, {COMMON: 1.0}, ({COMMON: tol.ZONE_SPREAD},))  # a meter that counts each pulse twice
-    for part in parts:
+    for part in (each for each in parts if each.can_jump):
         flow, loss = at(part.zone, _CHANGE), at(part.zone, _LOSS)
         if part.loss is not None:
             yield _Jump(tol.ZONE_ODDITY, {}, ({loss: 1.0},))
-        yield _Jump(tol.ZONE_ODDITY / (1 if part.can_jump else 10), {}, ({flow: 0.7}, {loss: 1.0}))
+        yield _Jump(tol.ZONE_ODDITY, {}, ({flow: 0.7}, {loss: 1.0}))
         yield from _faults(part)
 
 
 def _faults(part: Part) -> Iterator[_Jump]:
     flow, loss = at(part.zone, _CHANGE), at(part.zone, _LOSS)
-    for chance, size, spread, by_flow, doubt in tol.ZONE_JUMPS if part.can_jump else ():
+    for chance, size, spread, by_flow, doubt in tol.ZONE_JUMPS:
         # Where the tails are joined, the gauge at the end feels every leak.
         chance /= 10 if part.is_joined and not by_flow else 1
         ways = ({flow: spread, loss: spread * by_flow}, {loss: abs(size) * doubt})

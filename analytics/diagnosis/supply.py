@@ -35,9 +35,11 @@ class Supply(msgspec.Struct):
             return
         low, high = self.limits(design)
         way = -1 if low and head < low else 1 if high and head > high else 0
-        if not low or head > (1 + tol.SUPPLY_CLEARS) * low:
+        # A learned limit clears half-way back to what is usual.
+        usual, zone = math.exp(self.mean), design.zone
+        if not low or head > ((1 + tol.SUPPLY_CLEARS) * low if zone.min_pressure else math.sqrt(low * usual)):
             found.pop("low_pressure", None)
-        if not high or head < (1 - tol.SUPPLY_CLEARS) * high:
+        if not high or head < ((1 - tol.SUPPLY_CLEARS) * high if zone.max_pressure else math.sqrt(high * usual)):
             found.pop("high_pressure", None)
         _, odd_s, windows = self.odd if self.odd[0] == way else (way, 0.0, 0)
         self.odd = (way, odd_s + seconds, windows + 1)

@@ -8,7 +8,7 @@ import msgspec
 from analytics import tolerances as tol
 from analytics.diagnosis.attribution import Attribution, AttributionState
 from analytics.diagnosis.filter import Filter
-from analytics.diagnosis.findings import Finding, Findings, suspect
+from analytics.diagnosis.findings import Finding, Findings, blamed, suspect
 from analytics.diagnosis.pump import SUPPLY_SLOTS, Pump
 from analytics.engine.accounts import Account, Accounts
 from analytics.engine.share import Shared, ShareState, share
@@ -158,8 +158,12 @@ class Farm:
         for zone, window in mix.zones.items():
             if not window.head.seconds:
                 state.pump.hear_zone(zone, is_starved)
-        if is_starved or (mix.zones and not mix.flow and not is_blind):
-            return  # a starved regulator or a stalled meter says nothing of the zones
+        metered = (zone for zone, window in mix.zones.items() if window.metered_s)
+        is_miscounted = any(
+            not mix.zones[z].volume or "meter" in blamed(self._zones[z].explainer.findings) for z in metered
+        )
+        if is_starved or is_miscounted or (mix.zones and not mix.flow and not is_blind):
+            return  # a starved regulator or a wrong meter says nothing of the zones
         attribution.observe(mix)
         attribution.tell(state.found, mix)
         self._station.explainer.mark_judged(mix.end)

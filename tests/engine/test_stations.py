@@ -106,6 +106,7 @@ def test_a_stations_fault_is_one_alert_and_not_one_for_each_zone(kind, keys, top
         ("valve_stuck_shut", {}, VALVES, "no_flow"),
         ("valve_stuck_open", {}, BOTH, "unscheduled_flow"),
         ("missed_irrigation", {}, BOTH, "missed_irrigation"),
+        ("meter_factor", {"size": 0.6}, METERS, "sensor"),
     ],
 )
 def test_a_zones_own_fault_stays_with_it(kind, keys, top, expected):
