@@ -93,7 +93,7 @@ class Uniformity:
 
     def _figures(self, zone: str, delivered: dict[str, Delivery]) -> ZoneUniformity:
         """Each flow counts as a share of its design flow at the zone's pressure, so unlike tapes compare."""
-        pressure = fmean([found.pressure for found in delivered.values() if found.pressure] or [10.0])
+        pressure = fmean([head for found in delivered.values() if (head := found.pressure or 0.0) > 0] or [10.0])
         shares, emitters, regions = [], [], []
         for name, found in delivered.items():
             design = self._designs[name]
