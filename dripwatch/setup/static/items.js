@@ -3,7 +3,7 @@
 import { html, useEffect, useRef, useState } from "../static/vendor/htm-preact.min.js";
 import { t } from "../static/format.js";
 import { Remark } from "./fields.js";
-import { change, create, freeName, namesAt, remarks, startsWith, useWork } from "./store.js";
+import { afterPending, change, create, freeName, namesAt, remarks, startsWith, useWork } from "./store.js";
 
 const OPEN_UP_TO = 3;
 let justAdded = null;
@@ -68,6 +68,7 @@ export function Add({ within, stem, label, button, keys = () => ({}), taken = na
     event.preventDefault();
     run(async () => {
       if (taken.includes(name.trim())) throw new Error(t("That name is taken."));
+      await afterPending(); // its keys follow what was typed or added just before
       await addItem([...within, name.trim()], keys());
       setTyped(null);
     });

@@ -28,6 +28,8 @@ export function inTurn(path, body) {
   return answer;
 }
 
+export const afterPending = () => last;
+
 export function adopt(state) {
   store.state = state;
   settings.units = state.units;
