@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
@@ -17,7 +18,8 @@ def _run(folder, chosen):
         outcomes.append(outcome)
         if outcome.failures:
             print(f"{outcome.name} ({', '.join(outcome.kinds)}): {'; '.join(outcome.failures)}", flush=True)
-            shutil.copytree(folder / outcome.name, f"/var/tmp/dripwatch-chaos-{outcome.name}", dirs_exist_ok=True)
+            kept = tempfile.mkdtemp(prefix=f"dripwatch-chaos-{outcome.name}-")
+            print(f"  its files: {shutil.copytree(folder / outcome.name, kept, dirs_exist_ok=True)}", flush=True)
     return outcomes
 
 
