@@ -225,7 +225,7 @@ class Engine:
             state.measure.water.take_back(subject.design, time - tol.UPKEEP_MATTERS_S, uses)
             self._outputs += uses
             if time >= state.clean.meter.time:
-                state.clean.forget_count()
+                state.clean.replaced_at = time  # the old one's last readings may still be waiting for their step
         if kind == "new_tape":
             self._start_afresh(subject, time, "The tape was replaced")
             return

@@ -129,6 +129,17 @@ def test_water_far_beyond_habit_across_a_gap_is_unconfirmed_until_a_new_meter_is
     assert (sum(result.water["A"].values()), engine.status("A").alerts) == (4 * 420, [])
 
 
+@pytest.mark.parametrize("last_minute", [37, 38, 39])
+def test_a_new_meter_logged_before_its_first_reading_books_nothing_for_the_change(last_minute):
+    engine, result = Engine(SITE), Replayed()
+    engine.feed([Sample(1.8e9 + 60 * minute, "A", None, None, 7.0 * minute) for minute in range(last_minute + 1)])
+    engine.note_upkeep("A", "new_meter", 1.8e9 + 60 * 50)
+    engine.feed([Sample(1.8e9 + 60 * minute, "A", None, None, 420.0) for minute in range(61, 70)])
+    engine.finish()
+    result.add(engine.take())
+    assert sum(result.water["A"].values()) == 7 * last_minute
+
+
 def test_with_only_a_meter_a_surge_is_a_leak_and_a_passing_sag_is_nothing():
     usual = [0, 20, *[45] * 12, 20, 0, 0, 0]
     runs = [usual] * 4 + [

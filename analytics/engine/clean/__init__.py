@@ -51,6 +51,7 @@ class CleanState(msgspec.Struct):
     adder: Adder = msgspec.field(default_factory=Adder)
     gap_s: float = 0.0  # before the last step, if that followed a gap
     stray_noted_at: float = 0.0
+    replaced_at: float | None = None  # a new meter, whose first reading is still to come
 
     def forget_count(self) -> None:
         """The meter's next total is a fresh start."""
@@ -132,6 +133,9 @@ def _is_after_gap(state: CleanState, tick: Tick, notes: list[Note]) -> bool:
 
 
 def _count(state: CleanState, design: Design, tick: Tick, notes: list[Note]) -> Count:
+    if state.replaced_at is not None and tick.meter_times and tick.meter_times[-1] > state.replaced_at:
+        state.forget_count()
+        state.replaced_at = None
     meter, counting = state.meter, Counting(state.meter, design, notes)
     if not meter.doubted and meter.time < tick.meter_since <= tick.first:
         # The ticks in between were not worth a step, so it stood still through them.
