@@ -1,6 +1,7 @@
 """Files as each stored format wrote them. They never change, and every release must open them whole.
 
-Format 1 was stopped in mid-irrigation, with a leak open, readings in the journal, and a day still queued.
+Format 1 was stopped in mid-irrigation, with a leak open, readings in the journal, and a day still queued. Format 2
+is a whole farm, stopped likewise, with a zone's leak open.
 """
 
 import gzip
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from analytics import results
+from analytics.store import keepsake
 from analytics.store.records import Records
 from analytics.worker.offline import in_place_of_worker
 from daq.spool import Spool
@@ -19,7 +21,7 @@ from dripcore.site import load_site
 from simulators.outages import corrupt_file
 from tests.support.histories import command, held
 
-FORMAT_1 = Path(__file__).parent / "1"
+FORMAT_1, FORMAT_2 = Path(__file__).parent / "1", Path(__file__).parent / "2"
 
 
 def unpacked(sample, folder):
@@ -78,3 +80,28 @@ def test_format_1_can_be_renamed_and_reprocessed(tmp_path):
             ("north", "leak", True)
         ]
         assert [records.count(kind, "north") for kind in (results.FieldTest, results.Upkeep)] == [1, 1]
+
+
+def test_format_2_opens_and_carries_on(tmp_path):
+    site = unpacked(FORMAT_2, tmp_path)
+    assert len(keepsake.read(site, keepsake.Entered).results) == 2
+    with Records(site) as records, closing(Spool(site)) as spool:
+        (leak,) = records.alerts("open")
+        assert (leak.subject, leak.kind, leak.acknowledged_at is not None) == ("east", "leak", True)
+        assert [alert.id for alert in keepsake.read(site, keepsake.Learned).open_alerts] == [leak.id]
+        assert [records.count(kind, level=None) for kind in (results.FieldTest, results.Upkeep)] == [1, 1]
+        first, last = spool.queue.span()
+        queued = [messages.seal("farm", spool.stream, i.seq, first, last, i.payload) for i in spool.queue.peek(0, 999)]
+        with in_place_of_worker(site) as processor:
+            processor.take_messages(
+                [("t", each) for each in [(FORMAT_2 / "message.json").read_bytes(), *queued]], 1.79e9
+            )
+            assert processor.ledger.counts.repeats == 4
+        assert len({reading.time for reading in records.readings()}) == last
+        assert [alert.id for alert in records.alerts()] == [leak.id]
+        assert all(status.baseline for status in records.zone_statuses().values())
+        runs = list(records.results(results.Irrigation, "east"))
+        assert (len(runs), sum(run.volume_l for run in runs)) == (
+            7,
+            pytest.approx(records.water(level="zone")["east"], rel=0.02),
+        )
