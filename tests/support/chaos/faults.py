@@ -73,7 +73,8 @@ def fill_disk(name, yard, chance):
     yard.wait(lambda: yard.shared.looked > looked, "the worker")
     resource.prlimit(pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
     _a_while(yard, chance, 0.2)
-    resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY, resource.RLIM_INFINITY))
+    with suppress(ProcessLookupError):  # the audit tells of a process that has exited
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY, resource.RLIM_INFINITY))
 
 
 def _spoil(path, chance):
