@@ -11,7 +11,7 @@ demo: .venv/installed
 # Most of the slow tests wait on real time, so more of them run at once than there are cores.
 test: .venv/installed-dev lint
 	@tests/install-servers.sh
-	$(BIN)/pytest -n 5 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
