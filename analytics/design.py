@@ -115,9 +115,4 @@ class Design:
         theoretical = self.flow_at(flow.mean_head(head_m, tail_m, self.fall))
         if theoretical < 1e-6 or flow_lph is None:
             return theoretical or None, None, None
-        reduction = flow.reduction_rate(theoretical, flow_lph)
-        return (
-            theoretical,
-            reduction,
-            flow.verdict(flow.allow_for_burial(reduction, self.burial_factor), self.site.verdicts),
-        )
+        return theoretical, *flow.rate_and_verdict(theoretical, flow_lph, self.burial_factor, self.site.verdicts)

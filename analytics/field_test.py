@@ -22,12 +22,7 @@ def assess(
     theoretical = flow.theoretical_flow(line.emitter_count(tape), tape.k, tape.x, mean_head)
     if not theoretical or flow_lph is None:
         return theoretical or None, None, None
-    reduction = flow.reduction_rate(theoretical, flow_lph)
-    return (
-        theoretical,
-        reduction,
-        flow.verdict(flow.allow_for_burial(reduction, line.burial_factor), site.verdicts),
-    )
+    return theoretical, *flow.rate_and_verdict(theoretical, flow_lph, line.burial_factor, site.verdicts)
 
 
 def evaluate(site: Site, runs: Iterable[SheetRun]) -> list[FieldTest]:

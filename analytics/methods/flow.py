@@ -51,6 +51,14 @@ def verdict(reduction_pct: float, limits: Verdicts) -> Verdict:
     return "clog" if reduction_pct <= limits.severe_above else "severe"
 
 
+def rate_and_verdict(
+    theoretical_lph: float, actual_lph: float, burial_factor: float, limits: Verdicts
+) -> tuple[float, Verdict]:
+    """The published reduction rate, and the verdict once burial is allowed for."""
+    reduction = reduction_rate(theoretical_lph, actual_lph)
+    return reduction, verdict(allow_for_burial(reduction, burial_factor), limits)
+
+
 def pipe_flow(inner_diameter_m: float, velocity: float = FLUSHING_VELOCITY) -> float:
     """Q = v pi D^2 / 4, in L/h: by default, what must leave the open end to flush it."""
     return velocity * math.pi * inner_diameter_m**2 / 4 * 3.6e6
