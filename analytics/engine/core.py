@@ -58,11 +58,12 @@ class Engine:
             for role, point in design.spec.instruments.items():
                 device, _, point_name = point.rpartition(".")
                 self._uses.setdefault((device, point_name), []).append((name, design.spec.ROLES.index(role) + 1))
+        farms: dict[str | None, Farm] = {}
         for name in site.stations:
             fed = {zone: self._subjects[zone] for zone in site.zones_of(name)}
-            farm = Farm(state.farms.setdefault(name, FarmState()), self._subjects[name], fed)
-            for subject in self._subjects.values():
-                subject.farm = farm if subject.design.names["station"] == name else subject.farm
+            farms[name] = Farm(state.farms.setdefault(name, FarmState()), self._subjects[name], fed)
+        for subject in self._subjects.values():
+            subject.farm = farms.get(subject.design.names["station"])
         if snapshot and is_format_1:
             self._upgrade(decode(snapshot, format1.State))
         self._follow_edits()
