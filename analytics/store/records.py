@@ -13,7 +13,6 @@ from analytics.results import (
     Alert,
     FieldTest,
     LateralStatus,
-    StationStatus,
     StoredSurvey,
     SurveyResult,
     ZoneStatus,
@@ -89,9 +88,6 @@ class Records:
 
     def zone_statuses(self) -> dict[str, ZoneStatus]:
         return statuses.Statuses.of(self.all_statuses()).zones
-
-    def station_statuses(self) -> dict[str, StationStatus]:
-        return statuses.Statuses.of(self.all_statuses()).stations
 
     def status(self, subject: str) -> AnyStatus:
         subjects.level_in(self.site, subject)
