@@ -10,12 +10,11 @@ from analytics.engine import Engine
 from analytics.results import Irrigation
 from analytics.store import water
 from analytics.store.subjects import points_of, watched
-from analytics.worker.replacing import Plan, Span
+from analytics.worker.replacing import EDGE_S, Plan, Span
 from dripcore.readings import Reading
 from dripcore.site import Site
 
 _GAP_S = 1800.0
-_EDGE_S = 600.0  # an irrigation may be dated this long before its first reading
 _SPARE_WATER = 0.02  # of a day's, for what drains and seeps outside its irrigations
 _NEVER = 7e9
 
@@ -61,7 +60,7 @@ class Coverage:
 
     def _has_results_in(self, name: str, start: float, end: float) -> bool:
         query = "SELECT 1 FROM all_measurements WHERE lateral = ? AND time > ? AND time < ? LIMIT 1"
-        within = (start + _EDGE_S, end - _EDGE_S)
+        within = (start + EDGE_S, end - EDGE_S)
         runs = self._irrigations(name, *within, limit=1)
         return bool(runs or self._db.execute(query, (name, *within)).fetchone())
 
@@ -69,7 +68,7 @@ class Coverage:
         """Whether a day's irrigations, and its water, all lie between these times."""
         first, last, day = midnight(self._site, at), midnight(self._site, at, 1), water.local_day(self._site, at)
         runs = [run for run in self._irrigations(name, first - 86400, last) if run.end > first]
-        if any(run.start < max(first, start - _EDGE_S) or run.end > min(last, end + _EDGE_S) for run in runs):
+        if any(run.start < max(first, start - EDGE_S) or run.end > min(last, end + EDGE_S) for run in runs):
             return False
         booked = water.totals(self._db, "day", day, day, name).get(day)
         return not booked or booked.volume_l <= (1 + _SPARE_WATER) * sum(run.volume_l or 0.0 for run in runs) + 1

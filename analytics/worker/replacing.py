@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from analytics.worker.processor import Processor
 
 Span = tuple[float, float]
+EDGE_S = 600.0  # an irrigation may be dated this long before its first reading
 
 
 class Plan(msgspec.Struct):

@@ -16,7 +16,7 @@ from analytics.store import keepsake, packing, statuses, tables
 from analytics.store.readings import END, Packed, ReadingLog
 from analytics.store.subjects import AnyStatus, level_of, watched
 from analytics.worker import commands
-from analytics.worker.replacing import Plan, Results, Span, replace_results
+from analytics.worker.replacing import EDGE_S, Plan, Results, Span, replace_results
 from dripcore.readings import Reading
 from dripcore.site import Site
 
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_EDGE_S = 600.0
 _REBUILT_FROM_READINGS = 2_000_000  # about a day of 50 laterals, and well under a minute's work
 
 
@@ -111,8 +110,8 @@ def _can_be_learned_again(db: sqlite3.Connection, name: str, baseline: Baseline,
     runs = db.execute(query, (name, baseline.learned_at or 0.0, baseline.irrigations)).fetchall()
 
     def is_stored(time: float) -> bool:
-        place = bisect(stored, (time + _EDGE_S, math.inf))
-        return place > 0 and stored[place - 1][1] >= time - _EDGE_S
+        place = bisect(stored, (time + EDGE_S, math.inf))
+        return place > 0 and stored[place - 1][1] >= time - EDGE_S
 
     return len(runs) >= max(1, baseline.irrigations) and all(is_stored(time) for run in runs for time in run)
 

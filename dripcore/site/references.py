@@ -10,6 +10,7 @@ from dripcore.errors import suggestion
 from dripcore.site.field import MAX_EMITTERS, Lateral, Station, Tape, Zone
 from dripcore.site.hardware import Bus, Device, Point, register_count
 from dripcore.site.points import BAD_WILDCARD
+from dripcore.site.toml_file import tables_of
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _OF_A_WHOLE_ZONE = {"station", "tape", "length", "laterals", "joined_tails", "water_every", *Zone.ROLES}
@@ -23,8 +24,8 @@ def check_references(document: dict[str, Any], device_names: set[str]) -> Iterat
         ("zones", "tape", "tapes"),
         ("zones", "station", "stations"),
     ):
-        known = _tables(document, target)
-        for name, table in _tables(document, section).items():
+        known = tables_of(document, target)
+        for name, table in tables_of(document, section).items():
             wanted = table.get(key)
             if isinstance(wanted, str) and wanted not in known:
                 mend = suggestion(wanted, known) or f"; add a [{target}.{wanted}] table"
@@ -38,16 +39,9 @@ def check_references(document: dict[str, Any], device_names: set[str]) -> Iterat
     yield from _check_field(document)
 
 
-def _tables(document: dict[str, Any], section: str) -> dict[str, dict[str, Any]]:
-    tables = document.get(section)
-    if not isinstance(tables, dict):
-        return {}
-    return {name: table for name, table in tables.items() if isinstance(table, dict)}
-
-
 def _valid(document: dict[str, Any], section: str, model: type[_Model]) -> dict[str, _Model]:
     valid = {}
-    for name, table in _tables(document, section).items():
+    for name, table in tables_of(document, section).items():
         try:
             valid[name] = model.model_validate(table)
         except ValidationError:
@@ -136,7 +130,7 @@ def _check_instruments(document: dict[str, Any], devices: dict[str, Device], dev
 def _instruments(document: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
     """The key, the role and the "device.point" of each."""
     for section, roles in (("stations", Station.ROLES), ("zones", Zone.ROLES), ("laterals", Lateral.ROLES)):
-        for name, table in _tables(document, section).items():
+        for name, table in tables_of(document, section).items():
             yield from (
                 (f"{section}.{name}.{role}", role, table[role]) for role in roles if isinstance(table.get(role), str)
             )
@@ -177,9 +171,9 @@ def _check_sharing(document: dict[str, Any]) -> Iterator[str]:
 
 
 def _check_names(document: dict[str, Any]) -> Iterator[str]:
-    laterals, zones = _tables(document, "laterals"), _tables(document, "zones")
+    laterals, zones = tables_of(document, "laterals"), tables_of(document, "zones")
     in_use = {str(table.get("zone", "main")) for table in laterals.values()}
-    for name in _tables(document, "stations"):
+    for name in tables_of(document, "stations"):
         if name in laterals or name in zones or name in in_use:
             yield f'stations.{name}: a {"lateral" if name in laterals else "zone"} is also called "{name}"; rename one'
     for name, table in zones.items():

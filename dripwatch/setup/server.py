@@ -20,7 +20,6 @@ from dripwatch.web.server import HttpServer, explain_errors
 log = logging.getLogger(__name__)
 
 _PAGES = Path(__file__).parent / "static"
-_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".json": "application/json"}
 
 
 def make_pages(session: Session) -> FastAPI:
@@ -28,13 +27,15 @@ def make_pages(session: Session) -> FastAPI:
     app.state.session = session
     for router in (routes.router, tools.router, uploads.router):
         app.include_router(router, prefix="/setup/api")
-    files = {path.relative_to(_PAGES).as_posix(): path for path in _PAGES.rglob("*") if path.suffix in _TYPES}
+    files = {
+        path.relative_to(_PAGES).as_posix(): path for path in _PAGES.rglob("*") if path.suffix in assets.MEDIA_TYPES
+    }
 
     @app.get("/setup/{name:path}")
     async def page(name: str) -> Response:
         if (path := files.get(name or "index.html")) is None:
             raise HTTPException(404)
-        return FileResponse(path, media_type=_TYPES[path.suffix])
+        return FileResponse(path, media_type=assets.MEDIA_TYPES[path.suffix])
 
     @app.get("/")
     @app.get("/setup")

@@ -10,7 +10,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 router = APIRouter(include_in_schema=False)
 
 _STATIC = Path(__file__).parent / "static"
-_TYPES = {
+MEDIA_TYPES = {
     ".html": "text/html",
     ".js": "text/javascript",
     ".css": "text/css",
@@ -36,7 +36,7 @@ async def asset(request: Request, name: str) -> Response:
     if name not in _files():
         raise HTTPException(404)
     plain, packed, tag = _files()[name]
-    headers, kind = {"ETag": tag, "Vary": "Accept-Encoding"}, _TYPES.get(Path(name).suffix, "text/plain")
+    headers, kind = {"ETag": tag, "Vary": "Accept-Encoding"}, MEDIA_TYPES.get(Path(name).suffix, "text/plain")
     if request.headers.get("if-none-match") == tag:
         return Response(status_code=304, headers=headers)
     if "gzip" in request.headers.get("accept-encoding", ""):
