@@ -97,6 +97,8 @@ ODD_AT_REST_S = 900.0  # longer than any line takes to fill or drain
 # Measuring
 TIMED_VOLUME_SIGMAS = 35  # keeps the mean of three timed runs within about 1.5 %
 BEYOND_HABIT = 3.0  # times the wettest day so far, across a gap
+HABIT_DAYS = 3  # with water, before the wettest of them is a habit
+LONG_WATERING_S = 4 * 3600.0  # in a day, at the design's flow
 MOST_UNCONFIRMED = 20  # amounts that can still be taken back
 UNCONFIRMED_FOR_S = 14 * 86400.0  # for the alert, if nobody logs a new meter
 STRAGGLER_S = 6 * 3600.0  # a lateral that began so long before the others is not waited for

@@ -119,12 +119,14 @@ def watch_schedule(state: Symptoms, design: Design, interval: Interval, found: F
     if (
         (interval.phase in ("filling", "steady") and not is_dry)
         or state.watered_at is None
-        or (step.after_gap and step.meter and step.meter.edges)
+        or interval.had_unseen_water
     ):
         state.watered_at = step.end
         found.pop("missed_irrigation", None)
     elif step.after_gap and not step.meter and not step.valve:
         state.watered_at += step.first - step.start
+    elif step.after_gap and step.meter and step.meter.read_at <= step.start:
+        return  # its count across the gap is still to be confirmed
     elif step.end - state.watered_at > every * (1 + tol.SCHEDULE_SLACK) and not is_dry and interval.phase == "resting":
         hours = round((step.end - state.watered_at) / 3600)
         found.setdefault(

@@ -101,6 +101,7 @@ class Interval(msgspec.Struct, gc=False):
     is_pressurised: bool
     trust: tuple[Trust, Trust]
     has_begun: bool = False
+    had_unseen_water: bool = False  # the meter counted some during a gap in the record
     sums: tuple[Sums, Sums] | None = None  # of this step alone, if the pipe was full
     windows: list[Window] = []
     finished: Finished | None = None  # before whatever else the interval holds, if it has begun another

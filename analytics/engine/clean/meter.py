@@ -37,6 +37,7 @@ class Meter(msgspec.Struct, array_like=True):
     before_restart: Track | None = None
     before_jump: Track | None = None
     quickest_lph: float = 0.0
+    unread_s: float = 0.0  # before `changed_at`: it may really have changed that much earlier
 
 
 class _Limits(NamedTuple):
@@ -86,6 +87,7 @@ class Counting:
         sigma = resolution / _SQRT_12 + steps[-1] / seconds[-1] * tol.STAMP_ERROR_S
         self._edges += map(Edge, times, volumes, steps, since, repeat(sigma))
         meter.total, meter.time, meter.changed_at, meter.volume = totals[-1], times[-1], times[-1], volumes[-1]
+        meter.unread_s = seconds[-1]
         return True
 
     @property
@@ -127,7 +129,7 @@ class Counting:
         rate = step / (time - meter.changed_at)
         # If it changes more slowly than it is read, the doubt is in the timing; if not, in the last digit.
         spread = rate * (time - meter.time) if meter.time > meter.changed_at else meter.resolution
-        meter.volume += step
+        meter.volume, meter.unread_s = meter.volume + step, time - meter.time
         self._edges.append(Edge(time, meter.volume, step, meter.time, spread / _SQRT_12 + rate * tol.STAMP_ERROR_S))
         meter.total, meter.time, meter.changed_at = total, time, time
 
@@ -143,7 +145,7 @@ class Counting:
     def _seconds_to(self, time: float) -> float:
         """How long water may have passed uncounted: a meter may hold its total for a while."""
         meter = self._meter
-        return time - meter.time + min(meter.time - meter.changed_at, tol.SLOWEST_REFRESH_S)
+        return time - meter.time + min(meter.time - meter.changed_at + meter.unread_s, tol.SLOWEST_REFRESH_S)
 
     def _is_possible(self, step: float, seconds: float) -> bool:
         """Bounded by a burst for the first hour, and by an ordinary flow after that."""

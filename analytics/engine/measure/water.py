@@ -8,7 +8,7 @@ from analytics import tolerances as tol
 from analytics.design import Design
 from analytics.results import VolumeSource, WaterUse
 from analytics.seasons import season_of
-from analytics.series.steps import Count
+from analytics.series.steps import Count, Edge
 
 
 class Water(msgspec.Struct):
@@ -24,6 +24,7 @@ class Water(msgspec.Struct):
     untold_unexplained: float = 0.0
     told_at: float = 0.0
     wettest_day: float = 0.0
+    wet_days: int = 0
     unconfirmed: list[tuple[float, str, float]] = []  # time, day and litres
 
     def book(
@@ -78,13 +79,7 @@ class Water(msgspec.Struct):
         if not edges:
             return 0.0
         first, last = edges[0], edges[-1]
-        habit = max(self.wettest_day, self.day_volume) * max(1.0, (first.time - first.since) / 86400)
-        if (
-            may_doubt
-            and first.time - first.since > tol.GAP_S
-            and self.wettest_day
-            and first.step > tol.BEYOND_HABIT * habit
-        ):
+        if may_doubt and first.time - first.since > tol.GAP_S and self._is_beyond_habit(design, first):
             doubtful, edges = first.step, edges[1:]
             self.book(design, first.time, doubtful, "unconfirmed", uses)
             self.unconfirmed.append((first.time, self.day, doubtful))
@@ -94,6 +89,14 @@ class Water(msgspec.Struct):
             for edge in edges:
                 self.book(design, edge.time, edge.step, source, uses)
         return doubtful
+
+    def _is_beyond_habit(self, design: Design, edge: Edge) -> bool:
+        """The first days may have been seen only in part, so until there are more, a long day's watering stands in."""
+        habit = max(self.wettest_day, self.day_volume)
+        if self.wet_days < tol.HABIT_DAYS:
+            habit = max(habit, (design.nominal_flow or 0.0) * tol.LONG_WATERING_S / 3600)
+        days = max(1.0, (edge.time - edge.since) / 86400)
+        return self.wettest_day > 0 and edge.step > tol.BEYOND_HABIT * habit * days
 
     def take_back(self, design: Design, since: float, uses: list[WaterUse]) -> None:
         """The meter was replaced, so what was in doubt did not pass."""
@@ -113,6 +116,7 @@ class Water(msgspec.Struct):
                 self.season_volume = self.season_unexplained = 0.0
             doubtful = sum(litres for _, booked, litres in self.unconfirmed if booked == self.day)
             self.wettest_day = max(self.wettest_day, self.day_volume - doubtful)
+            self.wet_days += self.day_volume > doubtful
             self.day, self.day_volume, self.day_unexplained = day, 0.0, 0.0
             self.unconfirmed = self.unconfirmed[-tol.MOST_UNCONFIRMED :]
         self.day_starts, self.day_ends = midnight.timestamp(), (midnight + timedelta(days=1)).timestamp()

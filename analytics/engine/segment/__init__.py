@@ -14,8 +14,11 @@ def segment(state: SegmentState, design: Design, step: Step) -> Interval:
     head, tail = state.head.pressure(step.head), state.tail.pressure(step.tail)
     interval = Interval(step, "resting", 0.0, head, tail, False, False, _WORKING)
     edges = step.meter.edges if step.meter else []
+    was_running = state.run is not None
     if step.after_gap:
-        edges = _cross_gap(state, design, interval, edges)
+        _cross_gap(state, interval)
+    if edges and edges[0].since < state.resumed_at:
+        edges = _since_the_gap(state, design, interval, edges, was_running)
     began = _follow_flow(state, design, interval, edges)
     pressure.watch_gauges(state, design, interval)
     interval.is_pressurised = pressure.is_pressurised(state, design, interval)
@@ -61,13 +64,13 @@ def _would_show_a_stop(run: Run, interval: Interval) -> bool:
     return bool(step.head or step.tail) if run.volume is None else run.was_pressurised and interval.head is not None
 
 
-def _cross_gap(state: SegmentState, design: Design, interval: Interval, edges: list[Edge]) -> list[Edge]:
+def _cross_gap(state: SegmentState, interval: Interval) -> None:
     """Nothing is known of what happened in between, so an irrigation ends where its record did."""
     step, run = interval.step, state.run
     gap_s = step.first - step.start
     has_shut = step.valve is not None and step.valve.mean > 0.5 > step.valve.last
     if run and has_shut and step.start <= run.start + tol.DISORDER_S and 0 < gap_s <= tol.LONGEST_RUN_S:
-        return edges  # a controller's record has no rows within a run
+        return  # a controller's record has no rows within a run
     if run:
         if gap_s > 0 and run.phase != "draining":
             message = f"No readings for {gap_s / 60:.0f} minutes during an irrigation."
@@ -78,13 +81,25 @@ def _cross_gap(state: SegmentState, design: Design, interval: Interval, edges: l
     state.seen_rest, state.motion.last_edge, state.motion.flowed_at = False, None, 0.0
     state.head.cross_gap()
     state.tail.cross_gap()
-    state.rested_since = min(state.rested_since, step.first)
+    state.rested_since, state.resumed_at = min(state.rested_since, step.first), step.first
+
+
+def _since_the_gap(
+    state: SegmentState, design: Design, interval: Interval, edges: list[Edge], was_running: bool
+) -> list[Edge]:
+    """A large rise waits for the next reading to confirm it, so water from before a gap ended may come a step late."""
     # A little may be the first of an irrigation, from a meter that reports only on change.
-    little = tol.GAP_S / 3 * (design.nominal_flow or state.usual_flow) / 3600 * (not run)
-    if edges and edges[0].time - edges[0].since > tol.GAP_S and edges[0].step > little:
-        step.notes.append(Note(step.first, "gap", f"{edges[0].step:.1f} L passed while there were no readings."))
-        return edges[1:]
-    return edges
+    little = tol.GAP_S / 3 * (design.nominal_flow or state.usual_flow) / 3600 * (not was_running)
+    seen = []
+    for edge in edges:
+        if edge.since < state.resumed_at and edge.time - edge.since > tol.GAP_S and edge.step > little:
+            interval.step.notes.append(
+                Note(edge.time, "gap", f"{edge.step:.1f} L passed while there were no readings.")
+            )
+            interval.had_unseen_water = True
+        elif edge.time >= state.resumed_at - tol.DISORDER_S:
+            seen.append(edge)
+    return seen
 
 
 def _follow_flow(state: SegmentState, design: Design, interval: Interval, edges: list[Edge]) -> Edge | None:

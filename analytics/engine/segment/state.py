@@ -29,6 +29,7 @@ class SegmentState(msgspec.Struct):
     motion: Motion = msgspec.field(default_factory=Motion)
     run: Run | None = None
     rested_since: float = 0.0
+    resumed_at: float = 0.0  # when the last gap in the record ended
     seen_rest: bool = False
     usual_flow: float = 0.0  # L/h, for where no design gives it
     last_flow: float | None = None  # of the last irrigation, with a full pipe
