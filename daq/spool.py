@@ -11,6 +11,7 @@ import msgspec
 
 from daq.clock import shifted
 from dripcore import database, salvage, scaling
+from dripcore.errors import StorageError
 from dripcore.health import QueueHealth
 from dripcore.messages import Cycle
 from dripcore.queue import DiskQueue, queue_schema
@@ -69,6 +70,7 @@ class Spool:
 
     def _open(self) -> None:
         self._db = salvage.open_salvaging(self._path, MIGRATIONS, _mend, _make_ready, _PAGE_BYTES)
+        self._awaits_salvage = False
         self.queue = DiskQueue(self._db, "cycles", self._site.storage.queue_readings)
         self.stream: str = self._db.execute("SELECT id FROM stream").fetchone()[0]
         self.received = self.queue.span()[0] - 1
@@ -82,12 +84,16 @@ class Spool:
         return stream
 
     def recover(self, error: sqlite3.Error) -> None:
-        if database.is_corruption(error):
+        problem = f"Cannot write {self._path}: {error}"
+        if database.is_corruption(error) or self._awaits_salvage:
             self._db.close()
             salvage.mark_damaged(self._path)
-            self._open()
-            return
-        self._writing.set(f"Cannot write {self._path}: {error}. Readings wait in memory, the oldest being dropped.")
+            try:
+                self._open()
+                return
+            except StorageError as failure:  # as on a full disk; the closed file brings us back here
+                self._awaits_salvage, problem = True, str(failure)
+        self._writing.set(f"{problem}. Readings wait in memory, the oldest being dropped.")
         held = sum(len(cycle.readings) for cycle in list(self.pending))
         while held > _MOST_IN_MEMORY:
             lost = len(self.pending.popleft().readings)

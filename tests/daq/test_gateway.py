@@ -1,5 +1,6 @@
 """The queue and the uplink: what must survive an outage, a full disk, a spoilt file and a wrong clock."""
 
+import errno
 import shutil
 import sqlite3
 import threading
@@ -16,6 +17,7 @@ from daq.clock import Clock
 from daq.drivers.base import converter
 from daq.gateway import Gateway
 from daq.spool import Spool
+from dripcore import salvage
 from dripcore.link import Link
 from dripcore.messages import Cycle
 from dripcore.readings import Reading
@@ -184,6 +186,27 @@ def test_a_full_queue_warns_early_counts_what_it_drops_and_recovers(tmp_path):
         spool.received = 15
         fill(spool, 1)
         assert (spool.health().waiting, spool.health().problem) == (3, None)
+
+
+def test_readings_wait_in_memory_while_there_is_no_room_to_salvage_the_queue(tmp_path, monkeypatch):
+    def no_room(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with closing(Spool(site := make_site(tmp_path))) as spool:
+        fill(spool, 100)
+        spool._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        corrupt_file(site.data_file("queue.db"), 4096)
+        with closing(sqlite3.connect(site.data_file("queue.db"))) as db, pytest.raises(sqlite3.Error) as corrupt:
+            db.execute("SELECT * FROM cycles").fetchall()
+        spool.pending.append(Cycle("bus", NOW, [Reading("d1", "head", NOW, 1.0)]))
+        with monkeypatch.context() as patch:
+            patch.setattr(salvage, "_salvage", no_room)
+            spool.recover(corrupt.value)
+            with pytest.raises(sqlite3.Error) as closed:
+                spool.commit()
+        spool.recover(closed.value)
+        spool.commit()
+        assert (spool.queue.time_of(spool.queue.span()[1]), spool.health().problem) == (NOW, None)
 
 
 def test_readings_wait_in_memory_while_the_disk_is_full(tmp_path):
