@@ -1,6 +1,7 @@
 """Faults beyond the bus: a link that dies silently, a clock that jumps, a spoilt file, a refusing database."""
 
 import gzip
+import http.client
 import select
 import socket
 import socketserver
@@ -122,7 +123,7 @@ class _Write(BaseHTTPRequestHandler):
                 return reply.status, reply.read()
         except urllib.error.HTTPError as error:
             return error.code, error.read()
-        except OSError:
+        except (OSError, http.client.HTTPException):
             return 502, b"the database is down"
 
     def log_message(self, format: str, *args: object) -> None:
