@@ -238,6 +238,12 @@ class Engine:
         subject.put_notes(notes)
         subject.alert(max(time, now))
 
+    def skip_water_until(self, time: float) -> None:
+        """Readings up to this time were booked and then lost, so each meter counts afresh from its next one."""
+        self._work()
+        for state in self._state.subjects.values():
+            state.clean.replaced_at = max(time, state.latest.time or 0.0)
+
     def _ready(self, name: str) -> Subject:
         self._work()
         return self._subjects[name]

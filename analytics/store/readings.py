@@ -107,6 +107,9 @@ class ReadingLog:
         row = self._db.execute("SELECT last FROM cycles WHERE NOT late ORDER BY id DESC LIMIT 1").fetchone()
         return float(row[0]) if row else 0.0
 
+    def latest_stamp(self) -> float:
+        return float(self._db.execute("SELECT coalesce(max(stamp), 0) FROM cycles").fetchone()[0])
+
     def count_after(self, after: int) -> int:
         first = self._db.execute(
             "SELECT upto - count FROM cycles WHERE id > ? ORDER BY id LIMIT 1", (after,)
@@ -184,6 +187,9 @@ class ReadingLog:
 
     def holds(self, stamp: float, readings: list[Reading]) -> bool:
         """Whether these very readings are stored, as they were sent."""
+        near = "SELECT 1 FROM cycles WHERE stamp BETWEEN ? AND ?"
+        if not self._db.execute(near, (stamp - 1e-3, stamp + 2 * _ROW_S)).fetchone():
+            return False
         later = f"SELECT id FROM cycles WHERE stamp >= ? ORDER BY stamp LIMIT {_NEIGHBOURS}"
         earlier = "SELECT id FROM cycles WHERE stamp < ? ORDER BY stamp DESC LIMIT 1"
         wanted = {

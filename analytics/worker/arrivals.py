@@ -45,6 +45,7 @@ class Arrivals:
         self.heard = 0
         self.stamps_ahead_s = 0.0  # of the worker's clock, as last placed
         self._reported: dict[Key, deque[int]] | None = None
+        self._stamped: dict[str, float] = {}  # the latest that may be stored, of each bus
         self._troubles: Counter[str] = Counter()
         self._totals = {
             each.meter.rpartition(".")[::2]
@@ -110,8 +111,10 @@ class Arrivals:
         stamps = Stamps(cycle.bus, min(times), max(times), cycle.clock == "unset", cycle.run)
         stamp = cycle.time if cycle.own_times else stamps.last
         is_untried = envelope.stream in ledger.untried
-        is_past = ledger.timeline.goes_back(stamps, by_at_least=0.0)
-        is_repeat = (is_untried or is_past) and self._is_stored(stamp, cycle, is_untried)
+        # By the gateway's own stamps, since hindsight may have placed the first copy elsewhere.
+        stamped = self._stamped.get(cycle.bus, math.inf)
+        is_repeat = (is_untried or stamp <= stamped) and self._is_stored(stamp, cycle, is_untried)
+        self._stamped[cycle.bus] = max(stamp, self._recorder.log.latest_stamp() if stamped == math.inf else stamped)
         readings = [] if is_repeat else self._unreported(cycle.readings) if cycle.own_times else cycle.readings
         ledger.counts.repeated_readings += len(cycle.readings) - len(readings)
         if not readings:
@@ -119,6 +122,7 @@ class Arrivals:
             return
         packed = Packed.of(stamp, self._numbering.of(readings, cycle.scaling), readings)
         packed.own_times = cycle.own_times
+        is_past = ledger.timeline.goes_back(stamps, by_at_least=0.0)
         may_be_late = is_untried and is_past and not (cycle.own_times or stamps.unset)
         packed.late = may_be_late and self._is_late(readings, envelope)
         if packed.late:

@@ -115,9 +115,7 @@ class Processor:
         readings, stored = self.recorder.log, tables.get_or_none(self.db, "ledger", Ledger)
         was_cut = stored is None or readings.newest_time() < stored.timeline.reached
         if readings.spoilt or (was_cut and tables.get_or_none(self.db, "readings lost", bool)):
-            for name in self.subjects:
-                seen = self.engine.status(name).time or 0.0
-                self.engine.note_upkeep(name, "new_meter", max(seen, self.ledger.timeline.reached))
+            self.engine.skip_water_until(self.ledger.timeline.reached)
         self.db.execute("DELETE FROM state WHERE key = 'readings lost'")
 
     @contextmanager

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+import msgspec
 import pytest
 
 from analytics.engine import Engine
@@ -52,6 +53,15 @@ def test_an_old_queue_that_the_worker_never_had_is_stored_told_and_judged_by_rep
     assert "dripwatch reprocess" in own_alerts(site, "open")["late"].advice
     command("reprocess", path)
     assert (held(site), own_alerts(site, "open")) == (undisturbed, {})
+
+
+def test_a_repeat_is_known_after_hindsight_has_moved_its_first_copy(tmp_path):
+    site, days = site_in(tmp_path), week()
+    # The jump back to 160 undoes the leap from 152 to 161, and so moves what came between.
+    deliver(site, numbered(site, days[:153] + days[161:170] + days[160:200]))
+    assert "clock_corrected" in own_alerts(site)
+    with Records(site) as records:
+        assert sum(1 for _ in records.readings()) == 6 * (200 - 7)
 
 
 def test_a_history_from_before_a_streams_first_message_says_what_it_never_got(tmp_path):
@@ -139,6 +149,18 @@ def test_the_water_of_the_last_readings_is_not_booked_again_when_they_are_lost(t
     sql(site, "UPDATE state SET value = x'00' WHERE key = 'engine'")
     deliver(site, messages)
     assert sum(held(site).water.values()) == pytest.approx(sum(undisturbed.water.values()), abs=40)
+
+
+def test_losing_the_last_readings_takes_back_no_water_that_was_in_doubt(tmp_path):
+    site, sent = site_in(tmp_path), [restamped(each, 0) for each in week()]
+    for cycle in on_days(sent, 5, 7):
+        cycle.readings[5] = msgspec.structs.replace(cycle.readings[5], value=cycle.readings[5].value + 8000)
+    deliver(site, numbered(site, sent)[: SIX_DAYS + 40], batch=20)
+    sql(site, "UPDATE cycles SET body = x'00' WHERE id = (SELECT max(id) FROM cycles)")
+    deliver(site, numbered(site, sent))
+    with Records(site) as records:
+        assert records.water_totals()["B"].by_source["unconfirmed"] == pytest.approx(8000, abs=10)
+        assert [alert.detail for alert in records.alerts("open", "B")] == ["meter_unconfirmed"]
 
 
 def test_damage_that_doctor_finds_is_salvaged_by_the_running_worker(tmp_path, six_days, mosquitto, undisturbed):
