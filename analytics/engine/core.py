@@ -54,7 +54,7 @@ class Engine:
                 state.boards.setdefault(design.names["zone"] or name, Board()) if design.kind == "lateral" else Board()
             )
             self._subjects[name] = Subject(design, own, board, self._book, zones, self._outputs)
-            self._gatherers[name] = Gatherer(name, design.tick_s, own.gather, self._leave_out)
+            self._gatherers[name] = Gatherer(design, own.gather, self._leave_out)
             for role, point in design.spec.instruments.items():
                 device, _, point_name = point.rpartition(".")
                 self._uses.setdefault((device, point_name), []).append((name, design.spec.ROLES.index(role) + 1))

@@ -1,7 +1,7 @@
 """Samples, sorted by subject and cut into ticks of the clock.
 
-A tick closes when its subject's next sample falls in a later one. That depends on the samples alone, which is why no
-result depends on how the input was cut.
+A tick closes when its subject's next sample falls in a later one, and calm ones are joined. Both depend on the samples
+alone, which is why no result depends on how the input was cut.
 """
 
 import math
@@ -13,6 +13,8 @@ import numpy as np
 
 from analytics import tolerances as tol
 from analytics.arrays import Floats, Ints
+from analytics.design import Design
+from analytics.engine.calm import Calm, stride_of
 
 # Time, first gauge, second gauge, meter, valve, and the meter's own time, which for a late reading is earlier.
 Row = tuple[float, float | None, float | None, float | None, float | None, float]
@@ -24,6 +26,7 @@ class OpenTick(msgspec.Struct, array_like=True):
     rows: list[Row] = []
     latest: Row | None = None
     too_early: int = 0  # samples in a row
+    calm: Calm = msgspec.field(default_factory=Calm)  # its waiting ticks are the first of `rows`
 
     def forget_instrument(self, index: int) -> None:
         self.rows = [cast(Row, (*row[: FIRST + index], None, *row[FIRST + index + 1 :])) for row in self.rows]
@@ -42,8 +45,11 @@ class Batch(NamedTuple):
 class Gatherer:
     """One subject's samples, until a batch takes them."""
 
-    def __init__(self, name: str, tick_s: float, state: OpenTick, left_out: Callable[[str, float], None]) -> None:
-        self.name, self._tick_s, self._state, self._left_out = name, tick_s, state, left_out
+    __slots__ = ("_left_out", "_state", "_stride", "_tick_s", "name", "order", "rows", "sizes")
+
+    def __init__(self, design: Design, state: OpenTick, left_out: Callable[[str, float], None]) -> None:
+        self.name, self._tick_s, self._state, self._left_out = design.name, design.tick_s, state, left_out
+        self._stride = stride_of(design)
         self.rows: list[Row] | Floats = []
         self.sizes: list[int] = []
         self.order: list[float] = []
@@ -54,7 +60,7 @@ class Gatherer:
         latest, time = state.latest, row[0]
         if latest is not None and time <= latest[0]:
             return self._add_late(row, latest, order)
-        closes = latest is not None and time // self._tick_s != latest[0] // self._tick_s and self.close(order)
+        closes = latest is not None and time // self._tick_s != latest[0] // self._tick_s and self._turn(latest, order)
         state.rows.append(row)
         state.latest, state.too_early = row, 0
         return closes
@@ -81,36 +87,60 @@ class Gatherer:
         self.add(row, order)
         return closes
 
+    def _turn(self, latest: Row, order: float) -> bool:
+        state, (time, first, second, total) = self._state, (math.nan if v is None else v for v in latest[:4])
+        rows, pressure = len(state.rows) - state.calm.waiting_rows, second if math.isnan(first) else first
+        return self._hand_on(state.calm.steps(self._stride, rows, time, pressure, total), order)
+
     def close(self, order: float) -> bool:
-        rows = self._state.rows
-        if not rows:
-            return False
+        state = self._state
+        return self._hand_on(state.calm.end(len(state.rows) - state.calm.waiting_rows), order)
+
+    def _hand_on(self, sizes: Sequence[int], order: float) -> bool:
         assert isinstance(self.rows, list)
-        self.rows += rows
-        self.sizes.append(len(rows))
-        self.order.append(order)
-        self._state.rows = []
-        return True
+        rows, count = self._state.rows, sum(sizes)
+        self.rows += rows[:count]
+        self.sizes += sizes
+        self.order += [order] * len(sizes)
+        self._state.rows = rows[count:]
+        return count > 0
 
     def add_columns(self, rows: Floats) -> bool:
         """As `add` for each row, ordered by time. Nothing may be waiting for a batch."""
-        state, times = self._state, rows[:, TIME]
-        if (np.diff(times, prepend=state.latest[0] if state.latest else -math.inf) <= 0).any():
-            return sum(self.add(row, row[0]) for row in _as_rows(rows)) > 0
-        if state.rows:
-            rows = np.concatenate([np.array(state.rows, dtype=float), rows])
-        ends = np.flatnonzero(np.diff(rows[:, TIME] // self._tick_s)) + 1
-        closed = int(ends[-1]) if len(ends) else 0
+        state, latest = self._state, self._state.latest
+        if not state.rows or state.rows[-1] != latest:  # the record begins, or ends on a late reading
+            closes = self.add(_as_rows(rows[:1])[0], rows[0, TIME])
+            if closes or not state.rows or state.rows[-1] != state.latest:
+                return self._add_each(rows[1:]) or closes
+            rows, latest = rows[1:], state.latest
+        times = rows[:, TIME]
+        if not len(rows) or latest is None or times[0] <= latest[0] or (times[1:] <= times[:-1]).any():
+            return self._add_each(rows)
+        start, rows = len(state.rows), np.concatenate([np.array(state.rows, dtype=float), rows])
+        ticks = rows[start - 1 :, TIME] // self._tick_s
+        ends = np.flatnonzero(ticks[1:] != ticks[:-1]) + start
+        last, calm, stride = rows[ends - 1], state.calm, self._stride
+        pressures = np.where(np.isnan(last[:, FIRST]), last[:, SECOND], last[:, FIRST])
+        columns = (ends, rows[ends, TIME], last[:, TIME], pressures, last[:, METER])
+        begin = calm.waiting_rows
+        for end, order, time, pressure, total in zip(*(column.tolist() for column in columns), strict=True):
+            for size in calm.steps(stride, end - begin, time, pressure, total):
+                self.sizes.append(size)
+                self.order.append(order)
+            begin = end
+        closed = sum(self.sizes)
         state.rows = _as_rows(rows[closed:])
         state.latest, state.too_early = state.rows[-1], 0
         if closed:
-            self.rows, self.sizes = rows[:closed], np.diff(ends, prepend=0).tolist()
-            self.order = rows[ends, TIME].tolist()
+            self.rows = rows[:closed]
         return closed > 0
+
+    def _add_each(self, rows: Floats) -> bool:
+        return sum(self.add(row, row[0]) for row in _as_rows(rows)) > 0
 
 
 def _as_rows(rows: Floats) -> list[Row]:
-    return [cast(Row, tuple(None if math.isnan(value) else value for value in row)) for row in rows.tolist()]
+    return cast(list[Row], list(map(tuple, np.where(np.isnan(rows), np.array(None), rows).tolist())))
 
 
 def take_batch(gatherers: Sequence[Gatherer]) -> Batch:

@@ -37,6 +37,7 @@ def status_of(subject: Subject, alerts: list[AlertKind]) -> LateralStatus | Zone
     phase = "unknown" if latest.is_silent else latest.phase
     flow = measurement.flow_lph if measurement and run and phase == "steady" and measurement.time > run.start else None
     judgement, reason = _judgement(subject, alerts)
+    waiting = state.gather.calm.waiting_l if design.meter_kind == "total" else 0.0
     common: dict[str, Any] = {
         "time": time,
         "phase": phase,
@@ -44,9 +45,9 @@ def status_of(subject: Subject, alerts: list[AlertKind]) -> LateralStatus | Zone
         "flow_lph": 0.0 if phase == "resting" and meter is not None and not state.explain.symptoms.seepage else flow,
         "measurement": measurement,
         "irrigation_started_at": run.start if run else None,
-        "irrigation_volume_l": run.volume if run else None,
-        "day_volume_l": water.day_volume if is_metered else None,
-        "season_volume_l": water.season_volume if is_metered else None,
+        "irrigation_volume_l": None if run is None or run.volume is None else run.volume + waiting,
+        "day_volume_l": water.day_volume + waiting if is_metered else None,
+        "season_volume_l": water.season_volume + waiting if is_metered else None,
         "alerts": alerts,
         "judgement": judgement,
         "judged_at": state.explain.judged_at,
