@@ -47,7 +47,7 @@ class OfSubject(Result, kw_only=True):
     @property
     def subject(self) -> str:
         """The name of its lateral, zone or station; empty for the site."""
-        return next((name for key in ("lateral", "zone", "station") if (name := getattr(self, key, None))), "")
+        return getattr(self, "lateral", "") or getattr(self, "zone", "") or getattr(self, "station", "") or ""
 
 
 class Measurement(OfSubject, kw_only=True):

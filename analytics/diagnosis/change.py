@@ -70,7 +70,7 @@ def shared_instruments(before: Sequence[Observation], now: Observation) -> int:
 
 def level_of(seen: Sequence[Observation], curve: Curve, design: Design, instruments: int, daily: float) -> Level:
     """Each observation counts by how precise it is, given that days differ by `daily` anyway."""
-    total = head = flow = loss = flow_variance = loss_variance = squares = weather = 0.0
+    total = head = flow = loss = flow_variance = loss_variance = squares = weather = ends = head_zero = tail_zero = 0.0
     usable = [each for each in seen if each.instruments & instruments == instruments]
     for each in usable:
         found = residual(each, curve, design.line.x, instruments, design.usual_head)
@@ -83,6 +83,7 @@ def level_of(seen: Sequence[Observation], curve: Curve, design: Design, instrume
         loss_variance += (weight * each.loss_error) ** 2
         squares += weight**2
         weather += weight * (math.nan if each.weather is None else each.weather)
+        ends, head_zero, tail_zero = ends + each.end, head_zero + each.zeros[0], tail_zero + each.zeros[1]
     # Pulses of one day share its weather.
     days = min(total**2 / squares, 1 + abs(usable[-1].start - usable[0].start) / tol.SAME_DAY_S)
     return Level(
@@ -92,9 +93,9 @@ def level_of(seen: Sequence[Observation], curve: Curve, design: Design, instrume
         flow_variance / total**2,
         loss_variance / total**2,
         days,
-        sum(each.end for each in usable) / len(usable),
+        ends / len(usable),
         None if math.isnan(weather) else weather / total,
-        (sum(each.zeros[0] for each in usable) / len(usable), sum(each.zeros[1] for each in usable) / len(usable)),
+        (head_zero / len(usable), tail_zero / len(usable)),
         usable[-1].rounding,
     )
 

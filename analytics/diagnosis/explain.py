@@ -211,8 +211,7 @@ class Explainer:
         return figures.emitted(self.models, self.state.story, since, head)
 
     def baseline_flow(self, head: float | None, tail: float | None) -> float | None:
-        story, seen = self.state.story, Observation(0.0, 0.0, head, tail, None)
-        return figures.expected(self.models, story, self.models.sound(story), seen)[0] if self.is_learned else None
+        return figures.baseline_flow(self.models, self.state.story, head, tail)
 
     def baseline(self) -> Baseline | None:
         return figures.baseline(self.models, self.state.story)

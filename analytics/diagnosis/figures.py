@@ -29,6 +29,15 @@ def expected(models: Models, story: Story, line: Line, seen: Observation) -> tup
     ) if design.has_tape or known & METER else None, tail if design.has_tape or known & TAIL else None
 
 
+def baseline_flow(models: Models, story: Story, head: float | None, tail: float | None) -> float | None:
+    if story.learned_at is None:
+        return None
+    line = models.sound(story)
+    if head is not None and models.design.has_tape:
+        return math.exp(models.curve(line).at(head)[0])
+    return expected(models, story, line, Observation(0.0, 0.0, head, tail, None))[0]
+
+
 def leak_flow(models: Models, story: Story, seen: Observation) -> float:
     """More than the rise in flow: a leak lowers the pressure, so the emitters take less too."""
     line = models.line(story)

@@ -100,7 +100,8 @@ def _is_due(pool: Pool) -> bool:
 def _take(state: FitState, design: Design, window: Window, fitted: list[Fitted]) -> None:
     seen = Observation(0.0, 0.0, window.head.mean, window.tail.mean, window.flow, unsteadiness=_unsteadiness(window))
     instruments = seen.instruments
-    level = (instruments, *residual(seen, design.curve, design.line.x, instruments, design.usual_head))
+    found = residual(seen, design.curve, design.line.x, instruments, design.usual_head)
+    level = (instruments, found.head, found.flow, found.loss)
     pool, odd = state.pool, state.odd
     if pool and _agree(state, design, pool, window, level, is_lesson=True):
         pool.add(window, level)

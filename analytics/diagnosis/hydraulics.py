@@ -23,7 +23,8 @@ _LOSS = _REYNOLDS**2 * np.interp(_REYNOLDS, [2000, 4000], [0.032, 0.0398])
 _LOSS[6:] = 0.3164 * _REYNOLDS[6:] ** 1.75
 _REYNOLDS, _LOSS = np.concatenate([-_REYNOLDS[:0:-1], _REYNOLDS]), np.concatenate([-_LOSS[:0:-1], _LOSS])
 _HEADS = np.concatenate([np.geomspace(0.05, 2, 12), np.geomspace(2.2, 40, 32), np.geomspace(48, 400, 8)])
-_LOG_HEADS: list[float] = np.log(_HEADS).tolist()
+_HEAD_LIST: list[float] = _HEADS.tolist()
+_LOG_STEPS: list[float] = np.diff(np.log(_HEADS)).tolist()
 _DOWNSTREAM = np.tri(SEGMENTS) - np.eye(SEGMENTS) / 2  # what each segment's middle carries of each one's flow
 _SUM = np.ones((SEGMENTS, 1))  # a product is several times quicker than a sum along so short an axis
 _PASSES, _MOST_PASSES = 3, 20
@@ -154,14 +155,13 @@ class Curve(NamedTuple):
 
     def at(self, head: float) -> tuple[float, float]:
         """The logarithm of the flow, and the tail pressure."""
-        log_head = math.log(min(max(head, 0.051), 399.0))
-        index = bisect.bisect(_LOG_HEADS, log_head)
-        low, high = _LOG_HEADS[index - 1], _LOG_HEADS[index]
-        flows, tails = self.log_flows, self.tails
-        share, even = (log_head - low) / (high - low), math.expm1(log_head - low) / math.expm1(high - low)
+        head = 0.051 if head < 0.051 else 399.0 if head > 399 else head
+        index = bisect.bisect(_HEAD_LIST, head)
+        low, high, (flows, tails) = _HEAD_LIST[index - 1], _HEAD_LIST[index], self
+        flow, tail = flows[index - 1], tails[index - 1]
         return (
-            flows[index - 1] + share * (flows[index] - flows[index - 1]),
-            tails[index - 1] + even * (tails[index] - tails[index - 1]),
+            flow + (flows[index] - flow) * math.log(head / low) / _LOG_STEPS[index - 1],
+            tail + (tails[index] - tail) * (head - low) / (high - low),
         )
 
     def head_for(self, tail: float) -> float:
@@ -169,6 +169,16 @@ class Curve(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def curve_of(line: Line) -> Curve:
+def _at_every_head(line: Line) -> tuple[Curve, Floats]:
     solved = solve(line, line.trials(len(_HEADS)), _HEADS)
-    return Curve(array("d", np.log(solved.flow + 1e-6)), array("d", solved.tail))
+    return Curve(array("d", np.log(solved.flow + 1e-6).tolist()), array("d", solved.tail.tolist())), solved.emitted
+
+
+def curve_of(line: Line) -> Curve:
+    return _at_every_head(line)[0]
+
+
+def shares_of(line: Line, head: float) -> Floats:
+    """Each segment's share of the emitters' flow. It hardly depends on the head, unless that is very different."""
+    emitted: Floats = _at_every_head(line)[1][min(bisect.bisect(_HEAD_LIST, head), len(_HEADS) - 1)]
+    return emitted / max(float(emitted.sum()), 1e-9)

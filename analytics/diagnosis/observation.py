@@ -3,7 +3,6 @@ so it can be fitted again when the design is corrected."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import msgspec
 
@@ -35,7 +34,7 @@ class Observation(msgspec.Struct, array_like=True, frozen=True, gc=False):
         return HEAD * (self.head is not None) | TAIL * (self.tail is not None) | METER * (self.flow is not None)
 
 
-class Residual(NamedTuple):
+class Residual(msgspec.Struct, frozen=True, gc=False):
     """Measured against a curve. What the instruments cannot give is 0."""
 
     head: float  # at which it is compared
@@ -47,7 +46,7 @@ def residual(seen: Observation, curve: Curve, x: float, instruments: int, usual_
     """Flow is a concave function of pressure, so an unsteady head gives a little less than its mean would."""
     head = usual_head
     if instruments & HEAD and seen.head is not None:
-        head = max(seen.head, 0.05)
+        head = seen.head if seen.head > 0.05 else 0.05
     elif instruments & TAIL and seen.tail is not None:
         head = curve.head_for(seen.tail)
     log_flow, tail = curve.at(head)

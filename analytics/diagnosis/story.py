@@ -8,7 +8,7 @@ from analytics import tolerances as tol
 from analytics.arrays import Floats
 from analytics.design import Design
 from analytics.diagnosis.faults import FAULTS
-from analytics.diagnosis.hydraulics import Curve, Damage, Line, curve_of, solve
+from analytics.diagnosis.hydraulics import Curve, Damage, Line, curve_of, shares_of, solve
 from analytics.diagnosis.nuisance import Scatter
 from analytics.diagnosis.observation import Observation, merged
 
@@ -91,19 +91,17 @@ class Models:
         return self.sound(story).with_damage(*damage) if damage else self.sound(story)
 
     def shares(self, line: Line, head: float) -> Floats:
-        """Each segment's share of the emitters' flow. It hardly depends on the head, unless that is very different."""
         key = (line, round(2 * math.log2(head)))
         if self._shares is None or self._shares[0] != key:
-            emitted = solve(line, line.trials(1), 2.0 ** (key[1] / 2)).emitted[0]
-            self._shares = (key, emitted / max(float(emitted.sum()), 1e-9))
+            self._shares = (key, shares_of(line, 2.0 ** (key[1] / 2)))
         return self._shares[1]
 
     def curve(self, line: Line) -> Curve:
-        if line not in self._curves:
+        if (curve := self._curves.get(line)) is None:
             if len(self._curves) > 3:
                 self._curves.clear()
-            self._curves[line] = self.design.curve if line == self.design.line else curve_of(line)
-        return self._curves[line]
+            curve = self._curves[line] = self.design.curve if line == self.design.line else curve_of(line)
+        return curve
 
 
 def _typical(seen: Observations) -> Observation:

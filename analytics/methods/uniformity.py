@@ -83,7 +83,8 @@ def is_clogged(flows: ArrayLike, design_flow: float) -> NDArray[np.bool_]:
 
 
 def _neighbours(mask: NDArray[np.bool_]) -> Floats:
-    padded = np.pad(mask, 1).astype(float)
+    padded = np.zeros((mask.shape[0] + 2, mask.shape[1] + 2))
+    padded[1:-1, 1:-1] = mask
     return np.asarray(padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:])
 
 
@@ -97,9 +98,9 @@ def region_sizes(flows: ArrayLike, design_flow: float) -> Floats:
     share = 0.5 if len(q) == 1 else 0.25
     clogged = is_clogged(q, design_flow)
     working = ~clogged & ~np.isnan(q)
-    watered: Floats = 1 + share * _neighbours(clogged)[working]
     if not clogged.any():
-        return watered
+        return np.ones(np.count_nonzero(working))
+    watered: Floats = 1 + share * _neighbours(clogged)[working]
     # Along one lateral, each run of clogged emitters shares a count.
     groups: NDArray[np.int32] = np.cumsum(~clogged, dtype=np.int32).reshape(len(q), -1)
     if len(q) > 1:

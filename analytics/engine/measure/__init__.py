@@ -1,7 +1,5 @@
 """Stage 3: intervals become volumes, pressures, and the paper's two flows and reduction rate. It knows no faults."""
 
-from typing import Any
-
 import msgspec
 
 from analytics.design import Design
@@ -42,18 +40,9 @@ def measure(state: MeasureState, design: Design, interval: Interval) -> Measured
     return measured
 
 
-def _assessed(design: Design, window: Window | None) -> dict[str, Any]:
-    if window is None:
-        return {}
-    head, tail = window.head.mean, window.tail.mean
-    theoretical, reduction, verdict = design.assess(head, tail, window.flow or None)
-    return {
-        "head_m": head,
-        "tail_m": tail,
-        "theoretical_lph": theoretical,
-        "reduction_pct": reduction,
-        "verdict": verdict,
-    }
+def _assess(design: Design, window: Window, result: Measurement | Irrigation) -> None:
+    head, tail = result.head_m, result.tail_m = window.head.mean, window.tail.mean
+    result.theoretical_lph, result.reduction_pct, result.verdict = design.assess(head, tail, window.flow or None)
 
 
 def _measurement(state: MeasureState, design: Design, window: Window) -> Measurement:
@@ -64,20 +53,21 @@ def _measurement(state: MeasureState, design: Design, window: Window) -> Measure
     if window.edges:
         state.timing.advance(window.edges, design.site.analysis.timing_volume)
     timed, error = (state.timing.latest if window.edges else None) or (None, None)
-    return Measurement(
+    measurement = Measurement(
         **design.names,
         time=window.end,
         flow_lph=window.flow or None,
         flow_timed_lph=timed,
         flow_timed_uncertainty_lph=error,
         flow_cumulative_lph=state.total.flow if window.volume else None,
-        **_assessed(design, window),
     )
+    _assess(design, window, measurement)
+    return measurement
 
 
 def _irrigation(state: MeasureState, design: Design, finished: Finished) -> Irrigation:
     timed, error = state.timing.overall() or (None, None)
-    return Irrigation(
+    irrigation = Irrigation(
         **design.names,
         start=finished.start,
         end=finished.end,
@@ -86,5 +76,7 @@ def _irrigation(state: MeasureState, design: Design, finished: Finished) -> Irri
         flow_timed_lph=timed,
         flow_timed_uncertainty_lph=error,
         flow_cumulative_lph=state.total.flow if state.total else None,
-        **_assessed(design, state.total),
     )
+    if state.total:
+        _assess(design, state.total, irrigation)
+    return irrigation

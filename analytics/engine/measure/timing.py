@@ -11,6 +11,7 @@ from analytics.series.steps import Edge
 
 _RUNS = 3
 _STEPS_A_RUN = 2
+_SQRT_2 = math.sqrt(2)
 
 
 class Timing(msgspec.Struct):
@@ -34,8 +35,9 @@ class Timing(msgspec.Struct):
             # A coarse or slowly polled meter cannot time 2 L, so the volume is widened to suit it.
             suited = max(wanted_volume, tol.TIMED_VOLUME_SIGMAS * edges[-1].sigma, _STEPS_A_RUN * edges[-1].step)
             self.run_volume = max(suited, volumes[0] - mark_volume)
-        while (target := mark_volume + self.run_volume) <= volumes[-1]:
-            index = max(1, bisect_left(volumes, target))
+        index, last = 1, volumes[-1]
+        while (target := mark_volume + self.run_volume) <= last:
+            index = bisect_left(volumes, target, index)
             before, edge = edges[index - 1], edges[index]
             time = before.time + (edge.time - before.time) * (target - before.volume) / (edge.volume - before.volume)
             self.runs.append(timed_flow(self.run_volume, time - mark_time))
@@ -47,11 +49,12 @@ class Timing(msgspec.Struct):
 
     def _close_set(self, sigma: float) -> None:
         flow, scatter = mean_of_runs(self.runs)
-        error = max(scatter or 0.0, flow * math.sqrt(2) * sigma / (_RUNS * self.run_volume))
+        rounding = flow * _SQRT_2 * sigma / (_RUNS * self.run_volume)
+        error = scatter if scatter and scatter > rounding else rounding
         self.latest, self.runs = (flow, error), []
         self.sets += 1
         self.flow_sum += flow
-        self.variance_sum += error**2
+        self.variance_sum += error * error
 
     def overall(self) -> tuple[float, float] | None:
         """The mean of all sets, and its standard error."""
