@@ -1,8 +1,10 @@
 """What the benchmarks share."""
 
+import random
 import tempfile
 import time
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -10,6 +12,8 @@ import psutil
 from dripcore.messages import Cycle
 from dripcore.readings import Reading
 from tests.support.farms import TAPE
+
+START_TOTAL = 10_000  # L
 
 
 @contextmanager
@@ -54,19 +58,24 @@ head = "d{n}.head"\ntail = "d{n}.tail"\nmeter = "d{n}.total"\n"""
     return folder / "site.toml"
 
 
-def cycles_like(sample, laterals, shift=0.0, per_bus=50):
+@cache
+def gains_of(n):
+    """Of a lateral's head, tail and meter, so that no two have the same model."""
+    chance = random.Random(n)
+    return tuple(1 + spread * chance.uniform(-1, 1) for spread in (0.01, 0.01, 0.04))
+
+
+def cycles_like(sample, laterals, shift=0.0, each_bus=50):
     """One simulated lateral's sample as every lateral's, each a little different: simulating thousands is too slow."""
-    for bus in range(-(-laterals // per_bus)):
+    for first in range(0, laterals, 50):
         readings = []
-        for n in range(bus * per_bus, min(laterals, (bus + 1) * per_bus)):
-            at, jitter = (
-                round(sample.time + shift + n % per_bus * 0.0041, 6),
-                hash((n, sample.time)) % 997 * 2e-5,
-            )
+        for n in range(first, min(laterals, first + each_bus)):
+            at, jitter = round(sample.time + shift + n % 50 * 0.0041, 6), hash((n, sample.time)) % 997 * 2e-5
+            head, tail, meter = gains_of(n)
             values = (
-                ("head", sample.head + jitter, "m"),
-                ("tail", sample.tail - jitter, "m"),
-                ("total", sample.meter + n, "L"),
+                ("head", sample.head * head + jitter, "m"),
+                ("tail", sample.tail * tail - jitter, "m"),
+                ("total", round(sample.meter * meter + n + START_TOTAL, 1), "L"),
             )
             readings += [Reading(f"d{n}", point, at, round(value, 6), unit) for point, value, unit in values]
-        yield Cycle(f"b{bus}", readings[-1].time, readings)
+        yield Cycle(f"b{first // 50}", readings[-1].time, readings)

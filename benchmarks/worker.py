@@ -7,37 +7,46 @@ import itertools
 import sys
 import time
 from contextlib import closing, contextmanager
-from statistics import fmean
 
+import numpy as np
+
+from analytics.store.readings import ReadingLog
 from analytics.store.records import Records
 from analytics.worker.offline import in_place_of_worker
-from benchmarks.common import cpu_seconds, cycles_like, peak_megabytes, scratch, write_farm
+from benchmarks.common import START_TOTAL, cpu_seconds, cycles_like, gains_of, peak_megabytes, scratch, write_farm
 from benchmarks.district import draining
 from daq.spool import Spool
 from dripcore.messages import Cycle
 from dripcore.site import load_site
-from tests.support.farms import fault, make_site, season
+from tests.support.farms import DAILY, DAY, fault, make_site, season
 from tests.support.processes import running, wait_for
 from tests.support.servers import InfluxDb, Mosquitto
 
 _NINE_HOURS = {"days": 0.25, "interval": 5, "irrigations": '[[irrigations]]\nduration = "9 h"\nfilled = true'}
 RUNNING, LEAKING = (season(make_site(), faults, **_NINE_HOURS)[1] for faults in ("", fault("leak", "0 s", size=0.3)))
+_PAST = season(make_site(), days=4, interval=60, irrigations=DAILY + 'duration = "30 min"')[1]
+_LAST_TOTAL = _PAST[-1].meter - RUNNING[0].meter
 
 
-def set_baselines(site):
-    """Set from the sound line's figures: learning them would take an hour for the largest farm."""
-    head, tail = (fmean(getattr(sample, role) for sample in RUNNING) for role in ("head", "tail"))
-    flow = 3600 * (RUNNING[-1].meter - RUNNING[0].meter) / (RUNNING[-1].time - RUNNING[0].time)
+def learn_baselines(site_file):
+    """Each lateral learns its own, from four irrigations that ended yesterday."""
+    site = load_site(site_file)
+    times = np.array([sample.time for sample in _PAST]) + round(time.time() - DAY - _PAST[-1].time)
+    values = np.array([(sample.head, sample.tail, sample.meter - _LAST_TOTAL) for sample in _PAST])
     with in_place_of_worker(site) as processor, processor.commit(checkpoint=True):
-        for name in site.laterals:
-            processor.engine.set_baseline(name, RUNNING[0].time, head, tail, flow)
+        for n, name in enumerate(site.laterals):
+            own = values * gains_of(n)
+            own[:, 2] = (own[:, 2] + n + START_TOTAL).round(1)
+            processor.engine.feed_columns(name, times, own)
+            processor.engine.take()
+        assert all(processor.engine.status(name).baseline.source == "learned" for name in site.laterals)
 
 
 def cycles_at(number, laterals, shift):
     """The first lateral of each bus of fifty leaks."""
-    leaking = cycles_like(LEAKING[number], laterals, shift)
+    leaking = cycles_like(LEAKING[number], laterals, shift, each_bus=1)
     for sound, faulty in zip(cycles_like(RUNNING[number], laterals, shift), leaking, strict=True):
-        yield Cycle(sound.bus, sound.time, faulty.readings[:3] + sound.readings[3:])
+        yield Cycle(sound.bus, sound.time, faulty.readings + sound.readings[3:])
 
 
 @contextmanager
@@ -45,7 +54,8 @@ def farm(folder, laterals, servers, **settings):
     broker, influxdb = servers
     top = f'mqtt.url = "{broker.url}"\ninfluxdb = {{ url = "{influxdb.url}", database = "{folder.name}" }}'
     site_file = write_farm(folder, laterals, top, name=folder.name, **settings)
-    set_baselines(site := load_site(site_file))
+    learn_baselines(site_file)
+    site = load_site(site_file)
     with (
         running(folder / "log", "analyze", site_file, quiet=True) as worker,
         Records(site, create=True) as records,
@@ -62,28 +72,26 @@ def wait_until_stored(records, count):
 
 
 def steady_load(folder, servers, laterals, seconds):
-    """Every lateral is irrigating, which costs the most. The buses' cycles are spread over the 5 s."""
+    """Every lateral begins an irrigation, and is judged, in the same moment, which costs the most.
+
+    The buses' cycles are spread over the 5 s.
+    """
     with farm(folder, laterals, servers) as (site, worker, records), draining(site) as gateway:
-        warm_up = 144
-        shift = time.time() - RUNNING[warm_up].time
-        for number in range(warm_up):
-            for cycle in cycles_at(number, laterals, shift):
-                gateway._deliver(cycle.bus, cycle.readings)
-        wait_until_stored(records, 3 * laterals * warm_up)
+        shift, rounds, lag = time.time() - RUNNING[0].time, seconds // 5, 0.0
         start, cpu, buses, sent = time.monotonic(), cpu_seconds(worker), len(site.buses), itertools.count(1)
-        for number in range(warm_up, warm_up + seconds // 5):
+        for number in range(rounds):
             for cycle in cycles_at(number, laterals, shift):
                 gateway._deliver(cycle.bus, cycle.readings)
                 time.sleep(max(0, start + 5 * next(sent) / buses - time.monotonic()))
-        last = RUNNING[warm_up + seconds // 5 - 1].time + shift
-        wait_for(lambda: (records.status(f"L{laterals - 1}").time or 0) >= last - 1, timeout=1800)
-        behind = time.monotonic() - start - seconds
-        wait_until_stored(records, 3 * laterals * (warm_up + seconds // 5))
+            lag = max(lag, time.time() - (ReadingLog(records.db).newest_time() or RUNNING[0].time + shift))
+        wait_until_stored(records, 3 * laterals * rounds)
+        used = (cpu_seconds(worker) - cpu) / seconds
         leaks = sum(alert.kind == "leak" for alert in records.alerts("open"))
+        judged = sum((status.judged_at or 0) > RUNNING[0].time + shift for status in records.statuses().values())
         print(
-            f"{laterals:,} laterals every 5 s: {(cpu_seconds(worker) - cpu) / seconds:.2f} of a core, "
-            f"{peak_megabytes(worker):.0f} MB at its peak, {behind:.1f} s behind at the end; "
-            f"{leaks} leaks found of {len(site.buses)}, and {records.count_alerts('open') - leaks} other alerts"
+            f"{laterals:,} laterals every 5 s for {seconds // 60} min: {used:.2f} of a core, "
+            f"{peak_megabytes(worker):.0f} MB at its peak, stored {lag:.0f} s late at most; {judged:,} judged, "
+            f"{leaks} leaks found of {buses}, and {records.count_alerts('open') - leaks} other alerts"
         )
 
 
@@ -121,7 +129,7 @@ def main():
         if not sys.argv[1:]:
             catch_up(folder / "backlog", servers)
         for laterals in map(int, sys.argv[1:] or (2000, 20_000)):
-            steady_load(folder / f"of-{laterals}", servers, laterals, 120)
+            steady_load(folder / f"of-{laterals}", servers, laterals, 720)
 
 
 if __name__ == "__main__":
