@@ -1,7 +1,7 @@
 """What the site file says about one lateral, zone or station, worked out once."""
 
 import math
-from functools import cached_property
+from functools import cache
 from typing import Literal, TypedDict
 
 from analytics import tolerances as tol
@@ -23,6 +23,11 @@ class Names(TypedDict):
     station: str | None
 
 
+@cache
+def _role_names(roles: tuple[str, ...]) -> tuple[str, ...]:
+    return (*(f"{role.replace('_', ' ')} gauge" for role in roles[:2]), "meter", "valve")
+
+
 class Design:
     def __init__(self, site: Site, name: str, meter_kind: MeterKind | None = None) -> None:
         self.site, self.name = site, name
@@ -37,13 +42,16 @@ class Design:
             self.names = Names(lateral=name if self.kind == "lateral" else None, zone=zone, station=self.zone.station)
         self._read_instruments(meter_kind)
         self._read_tape()
+        # Not `cached_property`, which would give each of a large site's designs a dictionary of its own.
+        self._curve: Curve | None = None
+        self._usual_loss: float | None = None
 
     def _read_instruments(self, meter_kind: MeterKind | None) -> None:
         site, roles = self.site, self.spec.ROLES
         points = {role: site.point(reference) for role, reference in self.spec.instruments.items()}
         self.meter_kind: MeterKind = meter_kind or (points["meter"].meter_kind if "meter" in points else "total")
         self.heights = [points[role].height if role in points else 0.0 for role in roles[:2]]
-        self.role_names = [*(f"{role.replace('_', ' ')} gauge" for role in roles[:2]), "meter", "valve"]
+        self.role_names = _role_names(roles)
         devices = [site.devices[reference.rpartition(".")[0]] for reference in self.spec.instruments.values()]
         interval = min((each.reports_every or site.buses[each.bus].interval for each in devices), default=math.inf)
         longest, self.rest_step_s = tol.STEPS_S[self.kind]
@@ -89,13 +97,16 @@ class Design:
         """Changes whenever the evidence would be judged otherwise."""
         return repr((self.line[:6], self.line.is_fed_from_both_ends, self.site.verdicts.leak_below))
 
-    @cached_property
+    @property
     def curve(self) -> Curve:
-        return curve_of(self.line)
+        self._curve = self._curve or curve_of(self.line)
+        return self._curve
 
-    @cached_property
+    @property
     def usual_loss(self) -> float:
-        return self.usual_head + self.fall - self.at(self.usual_head)[1]
+        if self._usual_loss is None:
+            self._usual_loss = self.usual_head + self.fall - self.at(self.usual_head)[1]
+        return self._usual_loss
 
     def at(self, head_m: float) -> tuple[float, float]:
         """The flow in L/h and the tail pressure that the design gives at this head pressure."""

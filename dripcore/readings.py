@@ -1,5 +1,6 @@
 """What an instrument said, live or in a logger file."""
 
+from sys import intern
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -19,6 +20,12 @@ class Reading(msgspec.Struct, frozen=True, gc=False):
     value: float | None
     unit: str | None = None
     quality: str = GOOD
+
+
+def point_key(reference: str) -> tuple[str, str]:
+    """The device and the point of "device.point". A large site has many copies of each name, so they are shared."""
+    device, _, point = reference.rpartition(".")
+    return intern(device), intern(point)
 
 
 class Sample(NamedTuple):

@@ -16,15 +16,15 @@ class Stride(NamedTuple):
 
 def stride_of(design: Design) -> Stride:
     """A station shares out its water step by step, and a short window would wait for the next step to confirm it."""
-    may_join = design.kind == "lateral" and design.window_s >= tol.SELF_EVIDENT_S
-    return Stride(max(tol.CALM_S, tol.CALM_FILLS * design.fill_s), design.window_s if may_join else 0.0)
+    may_join = design.kind == "lateral" and design.meter_kind == "total" and design.window_s >= tol.SELF_EVIDENT_S
+    return Stride(tol.CALM_FILLS * design.fill_s + tol.CALM_S, design.window_s if may_join else 0.0)
 
 
 class Calm(msgspec.Struct, array_like=True, gc=False):
     """A line as its last tick ended, and the ticks that wait to share a step."""
 
     time: float = 0.0
-    pressure: float = math.nan
+    pressure: float = math.nan  # the sum of its gauges, so that one falling silent is a change too
     total: float = math.nan
     flow: float = math.nan  # L/s
     since: float = 0.0

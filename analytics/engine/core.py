@@ -1,9 +1,8 @@
 """The engine's face: a whole site."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
-import msgspec
 import numpy as np
 
 from analytics import tolerances as tol
@@ -17,13 +16,13 @@ from analytics.engine import carry, format1
 from analytics.engine.clean.columns import Habits, Tick, ticks_of
 from analytics.engine.farm import Farm, FarmState
 from analytics.engine.gather import FAILED, STAMP, Gatherer, take_batch
-from analytics.engine.snapshot import VERSION, EngineState, decode, version_of
+from analytics.engine.snapshot import VERSION, EngineState, decode, encode, version_of
 from analytics.engine.status import status_of
 from analytics.engine.subject import Subject, SubjectState
 from analytics.engine.uniformity import Uniformity
 from analytics.results import Alert, LateralStatus, Output, StationStatus, Status, WaterUse, ZoneStatus
 from analytics.series.steps import Note
-from dripcore.readings import AnySample, MeterKind, Reading, Sample
+from dripcore.readings import AnySample, MeterKind, Reading, Sample, point_key
 from dripcore.site import Site
 
 _CHUNK = 20_000  # samples between passes, so that memory stays flat
@@ -44,20 +43,21 @@ class Engine:
         zones = Uniformity(site, designs, state.deliveries, self._book, self._outputs)
         self._subjects: dict[str, Subject] = {}
         self._gatherers: dict[str, Gatherer] = {}
-        self._uses: dict[tuple[str, str], list[tuple[str, int]]] = {}
+        self._uses: dict[tuple[str, str], tuple[tuple[str, int], ...]] = {}
         self._ranks = {name: rank for rank, name in enumerate(designs)}
         self._due: dict[str, Gatherer] = {}
         self._has_columns, self._fed = False, 0
+        leave_out = self._leave_out
         for name, design in designs.items():
             own = state.subjects.setdefault(name, SubjectState(design.fingerprint, design.spec.instruments))
             board = (
                 state.boards.setdefault(design.names["zone"] or name, Board()) if design.kind == "lateral" else Board()
             )
             self._subjects[name] = Subject(design, own, board, self._book, zones, self._outputs)
-            self._gatherers[name] = Gatherer(design, own.gather, self._leave_out)
+            self._gatherers[name] = Gatherer(design, own.gather, leave_out)
             for role, point in design.spec.instruments.items():
-                device, _, point_name = point.rpartition(".")
-                self._uses.setdefault((device, point_name), []).append((name, design.spec.ROLES.index(role) + 1))
+                key, use = point_key(point), (name, design.spec.ROLES.index(role) + 1)
+                self._uses[key] = (*self._uses.get(key, ()), use)
         farms: dict[str | None, Farm] = {}
         for name in site.stations:
             fed = {zone: self._subjects[zone] for zone in site.zones_of(name)}
@@ -182,8 +182,11 @@ class Engine:
         return taken
 
     def snapshot(self) -> bytes:
+        return b"".join(self.snapshot_parts())
+
+    def snapshot_parts(self) -> Iterator[bytes]:
         self._work()
-        return msgspec.msgpack.encode(self._state)
+        return encode(self._state)
 
     def status(self, lateral: str) -> LateralStatus | ZoneStatus | StationStatus:
         """Of a lateral, a zone or a station."""

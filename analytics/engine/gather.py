@@ -5,7 +5,8 @@ alone, which is why no result depends on how the input was cut.
 """
 
 import math
-from collections.abc import Callable, Sequence
+import struct
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, cast
 
 import msgspec
@@ -22,14 +23,47 @@ TIME, FIRST, SECOND, METER, VALVE, STAMP = range(6)
 FAILED = math.inf  # an instrument was asked, and gave no value
 
 
+_WIDTH = STAMP + 1
+_PACKED = struct.Struct(f"{_WIDTH}d")
+
+
+class Rows:
+    """Rows as packed floats, NaN for no reading: as tuples they would be most of a large site's memory."""
+
+    __slots__ = ("packed",)
+
+    def __init__(self, rows: Iterable[Row] = ()) -> None:
+        self.packed = bytearray()
+        for row in rows:
+            self.append(row)
+
+    def __len__(self) -> int:
+        return len(self.packed) // _PACKED.size
+
+    def append(self, row: Row) -> None:
+        self.packed += _PACKED.pack(*[math.nan if value is None else value for value in row])
+
+    def take(self, count: int) -> bytearray:
+        taken, self.packed = self.packed[: count * _PACKED.size], self.packed[count * _PACKED.size :]
+        return taken
+
+    def listed(self) -> list[Row]:
+        return [_as_row(values) for values in _PACKED.iter_unpack(self.packed)]
+
+
+def _as_row(values: Iterable[float]) -> Row:
+    return cast(Row, tuple([value if value == value else None for value in values]))
+
+
 class OpenTick(msgspec.Struct, array_like=True):
-    rows: list[Row] = []
+    rows: Rows = msgspec.field(default_factory=Rows)
     latest: Row | None = None
     too_early: int = 0  # samples in a row
     calm: Calm = msgspec.field(default_factory=Calm)  # its waiting ticks are the first of `rows`
 
     def forget_instrument(self, index: int) -> None:
-        self.rows = [cast(Row, (*row[: FIRST + index], None, *row[FIRST + index + 1 :])) for row in self.rows]
+        column = FIRST + index
+        self.rows = Rows(cast(Row, (*row[:column], None, *row[column + 1 :])) for row in self.rows.listed())
 
 
 class Batch(NamedTuple):
@@ -50,7 +84,7 @@ class Gatherer:
     def __init__(self, design: Design, state: OpenTick, left_out: Callable[[str, float], None]) -> None:
         self.name, self._tick_s, self._state, self._left_out = design.name, design.tick_s, state, left_out
         self._stride = stride_of(design)
-        self.rows: list[Row] | Floats = []
+        self.rows = bytearray()
         self.sizes: list[int] = []
         self.order: list[float] = []
 
@@ -88,73 +122,53 @@ class Gatherer:
         return closes
 
     def _turn(self, latest: Row, order: float) -> bool:
-        state, (time, first, second, total) = self._state, (math.nan if v is None else v for v in latest[:4])
-        rows, pressure = len(state.rows) - state.calm.waiting_rows, second if math.isnan(first) else first
-        return self._hand_on(state.calm.steps(self._stride, rows, time, pressure, total), order)
+        state, (time, first, second, total, *_) = self._state, latest
+        rows, pressures = len(state.rows) - state.calm.waiting_rows, (first or 0.0) + (second or 0.0)
+        total = math.nan if total is None else total
+        return rows > 0 and self._hand_on(state.calm.steps(self._stride, rows, time, pressures, total), order)
 
     def close(self, order: float) -> bool:
         state = self._state
         return self._hand_on(state.calm.end(len(state.rows) - state.calm.waiting_rows), order)
 
     def _hand_on(self, sizes: Sequence[int], order: float) -> bool:
-        assert isinstance(self.rows, list)
-        rows, count = self._state.rows, sum(sizes)
-        self.rows += rows[:count]
-        self.sizes += sizes
-        self.order += [order] * len(sizes)
-        self._state.rows = rows[count:]
-        return count > 0
+        if sizes:
+            self.rows += self._state.rows.take(sum(sizes))
+            self.sizes += sizes
+            self.order += [order] * len(sizes)
+        return bool(sizes)
 
     def add_columns(self, rows: Floats) -> bool:
-        """As `add` for each row, ordered by time. Nothing may be waiting for a batch."""
-        state, latest = self._state, self._state.latest
-        if not state.rows or state.rows[-1] != latest:  # the record begins, or ends on a late reading
-            closes = self.add(_as_rows(rows[:1])[0], rows[0, TIME])
-            if closes or not state.rows or state.rows[-1] != state.latest:
-                return self._add_each(rows[1:]) or closes
-            rows, latest = rows[1:], state.latest
-        times = rows[:, TIME]
-        if not len(rows) or latest is None or times[0] <= latest[0] or (times[1:] <= times[:-1]).any():
-            return self._add_each(rows)
-        start, rows = len(state.rows), np.concatenate([np.array(state.rows, dtype=float), rows])
-        ticks = rows[start - 1 :, TIME] // self._tick_s
-        ends = np.flatnonzero(ticks[1:] != ticks[:-1]) + start
-        last, calm, stride = rows[ends - 1], state.calm, self._stride
-        pressures = np.where(np.isnan(last[:, FIRST]), last[:, SECOND], last[:, FIRST])
-        columns = (ends, rows[ends, TIME], last[:, TIME], pressures, last[:, METER])
-        begin = calm.waiting_rows
+        """As `add` for each row, ordered by time."""
+        state, times = self._state, rows[:, TIME]
+        if (times[1:] <= times[:-1]).any() or (state.latest and times[0] <= state.latest[0]):
+            return sum(self.add(_as_row(row), row[0]) for row in rows.tolist()) > 0
+        closes = self.add(_as_row(rows[0].tolist()), float(times[0]))
+        ticks, calm, sizes = times // self._tick_s, state.calm, []
+        ends = np.flatnonzero(ticks[1:] != ticks[:-1]) + 1
+        last, begin = rows[ends - 1], 1 + calm.waiting_rows - len(state.rows)
+        pressures = np.where(np.isnan(gauges := last[:, FIRST:METER]), 0.0, gauges).sum(axis=1)
+        columns = (ends, times[ends], last[:, TIME], pressures, last[:, METER])
         for end, order, time, pressure, total in zip(*(column.tolist() for column in columns), strict=True):
-            for size in calm.steps(stride, end - begin, time, pressure, total):
-                self.sizes.append(size)
+            for size in calm.steps(self._stride, end - begin, time, pressure, total):
+                sizes.append(size)
                 self.order.append(order)
             begin = end
-        closed = sum(self.sizes)
-        state.rows = _as_rows(rows[closed:])
-        state.latest, state.too_early = state.rows[-1], 0
-        if closed:
-            self.rows = rows[:closed]
-        return closed > 0
-
-    def _add_each(self, rows: Floats) -> bool:
-        return sum(self.add(row, row[0]) for row in _as_rows(rows)) > 0
-
-
-def _as_rows(rows: Floats) -> list[Row]:
-    return cast(list[Row], list(map(tuple, np.where(np.isnan(rows), np.array(None), rows).tolist())))
+        state.rows.packed += rows[1:].tobytes()
+        state.latest = _as_row(rows[-1].tolist())
+        self.rows += state.rows.take(sum(sizes))
+        self.sizes += sizes
+        return closes or bool(sizes)
 
 
 def take_batch(gatherers: Sequence[Gatherer]) -> Batch:
-    if all(isinstance(each.rows, list) for each in gatherers):
-        rows = np.array([row for each in gatherers for row in each.rows], dtype=float)
-    else:
-        rows = np.concatenate([np.asarray(each.rows, dtype=float) for each in gatherers])
     batch = Batch(
         list(gatherers),
-        rows,
+        np.frombuffer(b"".join([each.rows for each in gatherers])).reshape(-1, _WIDTH),
         np.array([size for each in gatherers for size in each.sizes]),
         [len(each.sizes) for each in gatherers],
         np.array([key for each in gatherers for key in each.order]),
     )
     for each in gatherers:
-        each.rows, each.sizes, each.order = [], [], []
+        each.rows, each.sizes, each.order = bytearray(), [], []
     return batch

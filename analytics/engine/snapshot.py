@@ -1,6 +1,6 @@
 """All of the engine's state, as bytes that a restart carries on from."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, TypeVar
 
 import msgspec
@@ -8,6 +8,7 @@ import msgspec
 from analytics.diagnosis.alerts import BookState
 from analytics.diagnosis.neighbours import Board
 from analytics.engine.farm import FarmState
+from analytics.engine.gather import Row, Rows
 from analytics.engine.share.spells import Spell
 from analytics.engine.subject import SubjectState
 from analytics.engine.uniformity import Deliveries
@@ -34,9 +35,33 @@ class EngineState(_Versioned):
     alerts: BookState = msgspec.field(default_factory=BookState)
 
 
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=Rows.listed)
+
+
+def encode(state: EngineState) -> Iterator[bytes]:
+    """A subject at a time, so that a large site's can be compressed without being held whole."""
+    yield _map_of(len(state.__struct_fields__))
+    for field, value in msgspec.structs.asdict(state).items():
+        yield _ENCODER.encode(field)
+        if value is state.subjects:
+            yield _map_of(len(value))
+            yield from (_ENCODER.encode(name) + _ENCODER.encode(subject) for name, subject in value.items())
+        else:
+            yield _ENCODER.encode(value)
+
+
+def _map_of(count: int) -> bytes:
+    """How MessagePack begins one."""
+    return b"\xdf" + count.to_bytes(4, "big")
+
+
+def _rows(_: type, stored: object) -> Rows:
+    return Rows(msgspec.convert(stored, list[Row]))
+
+
 def decode(snapshot: bytes, kind: type[_State]) -> _State:
     try:
-        return msgspec.msgpack.decode(snapshot, type=kind)
+        return msgspec.msgpack.decode(snapshot, type=kind, dec_hook=_rows)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise StorageError(f"the engine's stored state cannot be read ({error}); restore a backup") from None
 
@@ -95,7 +120,7 @@ def renamed(
     for result in (*results, *held, *(each.latest.measurement for each in state.subjects.values())):
         for key in ("lateral", "zone", "station") if result else ():
             setattr(result, key, names.get(getattr(result, key), getattr(result, key)))
-    return msgspec.msgpack.encode(state)
+    return _ENCODER.encode(state)
 
 
 def spliced(snapshot: bytes, other: bytes, subjects: Collection[str]) -> bytes:
@@ -115,4 +140,4 @@ def spliced(snapshot: bytes, other: bytes, subjects: Collection[str]) -> bytes:
     splice(state.alerts.cases, source.alerts.cases)
     splice(state.alerts.open, source.alerts.open)
     splice(state.alerts.shared, source.alerts.shared)
-    return msgspec.msgpack.encode(state)
+    return _ENCODER.encode(state)

@@ -37,7 +37,7 @@ def status_of(subject: Subject, alerts: list[AlertKind]) -> LateralStatus | Zone
     phase = "unknown" if latest.is_silent else latest.phase
     flow = measurement.flow_lph if measurement and run and phase == "steady" and measurement.time > run.start else None
     judgement, reason = _judgement(subject, alerts)
-    waiting = state.gather.calm.waiting_l if design.meter_kind == "total" else 0.0
+    waiting = state.gather.calm.waiting_l
     common: dict[str, Any] = {
         "time": time,
         "phase": phase,

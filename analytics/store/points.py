@@ -1,6 +1,7 @@
 """The points that readings are stored under: one for each scaling that a device's point has been recorded with."""
 
 import sqlite3
+from sys import intern
 from typing import NamedTuple
 
 from analytics.store import tables
@@ -32,7 +33,10 @@ class Correction(NamedTuple):
 
 def meanings(db: sqlite3.Connection) -> dict[int, Meaning]:
     rows = db.execute("SELECT id, device, point, coalesce(corrected_unit, unit), factor, shift FROM points")
-    return {number: Meaning(*rest) for number, *rest in rows}
+    return {
+        n: Meaning(intern(device), intern(point), unit and intern(unit), *rest)
+        for n, device, point, unit, *rest in rows
+    }
 
 
 def edition(db: sqlite3.Connection) -> tuple[int, int | None]:
@@ -71,11 +75,12 @@ class Numbering:
 
     def __init__(self, db: sqlite3.Connection, site: Site) -> None:
         self._db = db
+        self._scalings: dict[Scaling, Scaling] = {}
         self._current: dict[Key, Scaling] = {}
         self._by_digest: dict[str, dict[Key, int]] = {}
         for bus in site.buses:
             scalings = scaling.scalings_on(site, bus)
-            self._current |= scalings
+            self._current |= {key: self._shared(each) for key, each in scalings.items()}
             digest = scaling.digest(scalings)
             rows = ((digest, *key, *each) for key, each in scalings.items())
             db.executemany("INSERT OR IGNORE INTO scalings VALUES (?, ?, ?, ?, ?, ?)", rows)
@@ -84,8 +89,14 @@ class Numbering:
             row = (*self._current.get((key[0], key[1]), _UNKNOWN), number)
             db.execute("UPDATE points SET gain = ?, bias = ?, source = ? WHERE id = ?", row)
         stored = db.execute("SELECT id, device, point, gain, bias, source FROM points")
-        self._numbers = {(device, point, Scaling(*rest)): number for number, device, point, *rest in stored}
+        self._numbers = {
+            (intern(device), intern(point), self._shared(Scaling(*rest))): number
+            for number, device, point, *rest in stored
+        }
         self.known = {(device, point) for device, point, _ in self._numbers}
+
+    def _shared(self, found: Scaling) -> Scaling:
+        return self._scalings.setdefault(found, found)
 
     def of(self, readings: list[Reading], digest: str) -> list[int]:
         """`digest` is the gateway's, whose queue may be older than this site file."""
@@ -96,10 +107,10 @@ class Numbering:
         return [numbers.get((r.device, r.point)) or self._first_seen(r, digest) for r in readings]
 
     def _first_seen(self, reading: Reading, digest: str) -> int:
-        key = (reading.device, reading.point)
+        key = (intern(reading.device), intern(reading.point))
         query = "SELECT gain, bias, source FROM scalings WHERE digest = ? AND device = ? AND point = ?"
         row = self._db.execute(query, (digest, *key)).fetchone()
-        used = Scaling(*row) if row else self._current.get(key, _UNKNOWN)
+        used = self._shared(Scaling(*row)) if row else self._current.get(key, _UNKNOWN)
         if (*key, used) not in self._numbers:
             insert = "INSERT INTO points (device, point, unit, gain, bias, source, since) VALUES (?, ?, ?, ?, ?, ?, ?)"
             self._numbers[*key, used] = self._db.execute(insert, (*key, reading.unit, *used, reading.time)).lastrowid

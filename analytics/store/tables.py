@@ -1,7 +1,9 @@
 """Rows in and out of the history, for the worker and for readers alike. The caller owns the transactions."""
 
+import itertools
 import sqlite3
 import zlib
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import msgspec
@@ -48,8 +50,18 @@ def get_state(db: sqlite3.Connection, key: str) -> bytes | None:
 
 
 def put_state(db: sqlite3.Connection, key: str, value: bytes) -> None:
-    upsert = "INSERT INTO state VALUES (?, ?) ON CONFLICT DO UPDATE SET value = excluded.value"
-    db.execute(upsert, (key, zlib.compress(value, 6 if len(value) < _COMPRESSED_WELL_BYTES else 1)))
+    put_parts(db, key, [value])
+
+
+def put_parts(db: sqlite3.Connection, key: str, parts: Iterable[bytes]) -> None:
+    rest, start = iter(parts), bytearray()
+    while len(start) < _COMPRESSED_WELL_BYTES and (part := next(rest, None)) is not None:
+        start += part
+    packer, packed = zlib.compressobj(6 if len(start) < _COMPRESSED_WELL_BYTES else 1), bytearray()
+    for each in itertools.chain([bytes(start)], rest):
+        packed += packer.compress(each)
+    packed += packer.flush()
+    db.execute("INSERT INTO state VALUES (?, ?) ON CONFLICT DO UPDATE SET value = excluded.value", (key, packed))
 
 
 def get_json(db: sqlite3.Connection, key: str, kind: type[_Value]) -> _Value | None:

@@ -17,7 +17,7 @@ from analytics.worker.devices import DeviceWatch
 from analytics.worker.timeline import TOLERANCE_S, Stamps, Witness
 from dripcore import messages
 from dripcore.messages import Cycle, Envelope, MessageError
-from dripcore.readings import Reading
+from dripcore.readings import Reading, point_key
 
 if TYPE_CHECKING:
     from analytics.worker.processor import Processor
@@ -48,7 +48,7 @@ class Arrivals:
         self._stamped: dict[str, float] = {}  # the latest that may be stored, of each bus
         self._troubles: Counter[str] = Counter()
         self._totals = {
-            each.meter.rpartition(".")[::2]
+            point_key(each.meter)
             for each in self._site.subjects().values()
             if each.meter and self._site.point(each.meter).meter_kind == "total"
         }
@@ -182,7 +182,7 @@ class Arrivals:
             for cycle, stored in self._recorder.log.recent(_RECALLED_READINGS):
                 self._processor.showing.see([] if cycle.late else stored)
         pairs = ((r, latest.get((r.device, r.point))) for r in readings if (r.device, r.point) in self._totals)
-        rises = [r.value - last.value for r, last in pairs if r.value is not None and last and last.value is not None]
+        rises = [r.value - last for r, last in pairs if r.value is not None and last is not None]
         if any(rises):
             return max(rises) <= 0
         return self._ledger.untried[envelope.stream] or envelope.seq < envelope.last

@@ -11,7 +11,7 @@ from analytics.results import Irrigation
 from analytics.store import water
 from analytics.store.subjects import points_of, watched
 from analytics.worker.replacing import EDGE_S, Plan, Span
-from dripcore.readings import Reading
+from dripcore.readings import Reading, point_key
 from dripcore.site import Site
 
 _GAP_S = 1800.0
@@ -41,7 +41,7 @@ class Coverage:
         self._subjects_of: dict[tuple[str, str], list[str]] = {}
         for name in watched(site):
             for point in points_of(site, name):
-                self._subjects_of.setdefault(point.rpartition(".")[::2], []).append(name)
+                self._subjects_of.setdefault(point_key(point), []).append(name)
         self._reached: dict[str, float] = {}
         self.kept: dict[str, list[Span]] = {}
 

@@ -167,7 +167,7 @@ class Processor:
         savepoints.prune(self)
         tables.put_json(self.db, "ledger", self.ledger)
         if checkpoint:
-            tables.put_state(self.db, "engine", self.engine.snapshot())
+            tables.put_parts(self.db, "engine", self.engine.snapshot_parts())
             self.checkpointed_through = self.recorder.log.last()
             tables.put_json(self.db, "checkpoint", self.checkpointed_through)
             self.db.execute("DELETE FROM journal")

@@ -29,6 +29,7 @@ from analytics.worker.intake import Ledger
 from analytics.worker.replacing import Plan, Results, Span, replace_results
 from dripcore import database
 from dripcore.errors import InputError
+from dripcore.readings import point_key
 from dripcore.site import Site
 
 if TYPE_CHECKING:
@@ -81,10 +82,10 @@ def _put(parts: sqlite3.Connection, part: Results | Prepared) -> None:
 def _corrections(records: Records, subjects: set[str], as_recorded: bool) -> tuple[list[Correction], list[int]]:
     site, fitted = records.site, dict[points.Key, float]()
     for name in subjects:
-        fitted |= {point.rpartition(".")[::2]: 0.0 for point in points_of(site, name)}
+        fitted |= {point_key(point): 0.0 for point in points_of(site, name)}
     for work in records.results(Upkeep, level=None):  # an old meter's readings were right in its own scale
         if work.kind == "new_meter" and work.subject in subjects and (meter := site.subjects()[work.subject].meter):
-            fitted[meter.rpartition(".")[::2]] = work.time
+            fitted[point_key(meter)] = work.time
     found = points.corrections(records.db, site, fitted)
     return ([], [each.number for each in found]) if as_recorded else (found, [])
 

@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Mapping
+from sys import intern
 
 import msgspec
 
@@ -9,7 +10,7 @@ from analytics.results import ZoneStatus
 from analytics.seasons import season_of
 from analytics.store import tables, water
 from analytics.store.subjects import AnyStatus
-from dripcore.readings import Reading
+from dripcore.readings import Reading, point_key
 from dripcore.site import Site
 
 _FIELDS = {"head": "head_m", "tail": "tail_m", "meter": "meter_l"}
@@ -28,10 +29,10 @@ class Showing:
     def __init__(self, site: Site, db: sqlite3.Connection) -> None:
         self._site, self._db = site, db
         self._makeweights = tables.get_or_none(db, "makeweights", dict[str, Makeweight]) or {}
-        self.latest: dict[tuple[str, str], Reading] = {}
+        self.latest: dict[tuple[str, str], float | None] = {}
         self._instruments = {
             name: [
-                (_FIELDS[role], point.rpartition(".")[::2])
+                (_FIELDS[role], point_key(point))
                 for role, point in line.instruments.items()
                 if role != "meter" or site.point(point).meter_kind == "total"
             ]
@@ -39,13 +40,13 @@ class Showing:
         }
 
     def see(self, readings: list[Reading]) -> None:
-        self.latest.update(((reading.device, reading.point), reading) for reading in readings)
+        self.latest.update(((intern(r.device), intern(r.point)), r.value) for r in readings)
 
     def shown(self, status: AnyStatus) -> AnyStatus:
         # A lateral's instruments may be on several buses, so each value comes from its own last reading.
         for field, point in self._instruments.get(status.subject, ()):
-            if reading := self.latest.get(point):
-                setattr(status, field, reading.value)
+            if point in self.latest:
+                setattr(status, field, self.latest[point])
         if (extra := self._makeweights.get(status.subject)) and status.time:
             day = water.local_day(self._site, status.time)
             self._add(status, "day", extra.day_l if day == extra.day else 0.0)

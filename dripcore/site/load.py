@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from dripcore.errors import SiteError
 from dripcore.site.model import Site
+from dripcore.site.points import Point
 from dripcore.site.profiles import merge_profiles
 from dripcore.site.references import check_references
 from dripcore.site.toml_file import describe, parse_toml, read_toml, tables_of
@@ -66,4 +67,13 @@ def _validate(document: dict[str, Any], source: str, folder: Path) -> Site:
         problems.append(f'dashboard.units: the site\'s units are "{site.units}"; choose once, at the top')
     if problems:
         raise SiteError(source, _without_echoes(problems, origins))
+    _share_points(site)
     return site
+
+
+def _share_points(site: Site) -> None:
+    """Most devices of a large site are alike, and their points would be half of its memory."""
+    seen: dict[str, Point] = {}
+    for device in site.devices.values():
+        for key, point in device.points.items():
+            device.points[key] = seen.setdefault(repr(point.__dict__), point)

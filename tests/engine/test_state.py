@@ -23,6 +23,7 @@ FARM = station_site(4)
 SEASONS = [
     (LATERALS, season(LATERALS, TROUBLE, days=3, interval=40, top="conditions.pump_cycling = 0.2")[1]),
     (FARM, season(FARM, fault("leak", "2 d", zone="z2", size=0.3), 2.3, 120, "", IN_PAIRS, skip_rest=False)[1]),
+    (LATERALS, season(LATERALS, TROUBLE, days=3, interval=15)[1]),  # calm, so ticks wait to share a step
 ]
 
 
@@ -37,7 +38,7 @@ WHOLE = [outputs_of(*each) for each in SEASONS]
 
 
 @settings(max_examples=12)
-@given(st.integers(0, 1), st.lists(st.tuples(st.floats(0, 1), st.booleans()), min_size=10, max_size=40))
+@given(st.integers(0, 2), st.lists(st.tuples(st.floats(0, 1), st.booleans()), min_size=10, max_size=40))
 def test_no_result_depends_on_how_the_input_is_cut_or_where_a_restart_falls(which, cuts):
     site, samples = SEASONS[which]
     engine, outputs, start = Engine(site), [], 0
@@ -50,7 +51,7 @@ def test_no_result_depends_on_how_the_input_is_cut_or_where_a_restart_falls(whic
     assert "leak" in {getattr(output, "kind", None) for output in outputs}
 
 
-@pytest.mark.parametrize("which", [0, 1])
+@pytest.mark.parametrize("which", [0, 1, 2])
 @pytest.mark.parametrize("span_s", [5000, DAY])
 def test_columns_give_what_samples_give(which, span_s):
     (site, samples), outputs = SEASONS[which], []
