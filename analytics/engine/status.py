@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from analytics.engine.gather import FAILED
 from analytics.engine.subject import Subject
 from analytics.results import AlertKind, Judgement, LateralStatus, StationStatus, ZoneStatus
 from analytics.wording import explain
@@ -15,7 +14,7 @@ def _judgement(subject: Subject, alerts: list[AlertKind]) -> tuple[Judgement, st
         return "failed", "failed"
     if subject.state.gather.latest is None or latest.is_silent:
         return "silent", "no_readings"
-    if any(kind != "offline" for kind in alerts):
+    if alerts and alerts != ["offline"]:
         return "faulty", None
     farm = subject.farm if subject.design.kind == "station" else None
     if obstacle := farm.obstacle() if farm else explained.obstacle:
@@ -31,8 +30,8 @@ def _judgement(subject: Subject, alerts: list[AlertKind]) -> tuple[Judgement, st
 def status_of(subject: Subject, alerts: list[AlertKind]) -> LateralStatus | ZoneStatus | StationStatus:
     design, state = subject.design, subject.state
     latest, run, water, measurement = state.latest, state.segment.run, state.measure.water, state.latest.measurement
-    time, *shown = state.gather.latest[:5] if state.gather.latest else (latest.time, None, None, None, None)
-    first, second, meter, valve = (None if v is None or v == FAILED or math.isnan(v) else v for v in shown)
+    row = state.gather.latest or (latest.time, None, None, None, None)
+    time, (first, second, meter, valve) = row[0], [v if v is not None and math.isfinite(v) else None for v in row[1:5]]
     is_metered = state.clean.meter.total is not None or water.source is not None
     phase = "unknown" if latest.is_silent else latest.phase
     flow = measurement.flow_lph if measurement and run and phase == "steady" and measurement.time > run.start else None

@@ -39,6 +39,7 @@ class InfluxWriter(Service):
         self._site, self._client = site, InfluxClient(settings)
         # Losing a deletion to a power cut only repeats a write, so these commits need no sync.
         self._history = database.Following(history_path(site), MIGRATIONS, durable=False)
+        self._lines = lines.ReadingLines(site.name)
         self._db: sqlite3.Connection | None = None
         self.trouble = Trouble(log, f"InfluxDB at {settings.url} takes writes again")
         self.rejected = refusals.count_kept(site)
@@ -93,8 +94,7 @@ class InfluxWriter(Service):
         """The last row written, and whether more may wait."""
         batch: list[bytes] = []
         for number, cycles in self._log.rows(after, through):
-            readings = (reading for cycle in cycles for reading in self._log.readings(cycle))
-            batch += [line.encode() for line in lines.reading_lines(self._site.name, readings)]
+            batch += self._lines.of(reading for cycle in cycles for reading in self._log.readings(cycle))
             after = number
             if len(batch) >= self._batch_lines:
                 break

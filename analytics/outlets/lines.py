@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from functools import lru_cache
 
 import msgspec
 
@@ -21,11 +20,12 @@ MEASUREMENTS: dict[Level, tuple[str, str]] = {
 }
 
 
-@lru_cache(maxsize=100_000)
+# Names are checked on the way in: they hold no backslash or line break, which a tag cannot carry.
+_ESCAPES = str.maketrans({mark: f"\\{mark}" for mark in ", ="})
+
+
 def _series(measurement: str, *tags: tuple[str, str | None]) -> str:
-    # Names are checked on the way in: they hold no backslash or line break, which a tag cannot carry.
-    escaped = (f"{key}=" + re.sub(r"([, =])", r"\\\1", value) for key, value in sorted(tags) if value)
-    return ",".join([measurement, *escaped])
+    return ",".join([measurement, *(f"{key}={value.translate(_ESCAPES)}" for key, value in sorted(tags) if value)])
 
 
 def _field(value: object) -> str:
@@ -39,13 +39,27 @@ def probe_line(site: str) -> bytes:
     return f"{_series('probe', ('site', site))} ok=1.0".encode()
 
 
-def reading_lines(site: str, readings: Iterable[Reading]) -> list[str]:
-    """A failed reading has a quality and no value."""
-    return [
-        f"{_series('reading', ('site', site), ('device', r.device), ('point', r.point))} "
-        f"{f'value={r.value!r}' if r.value is not None else f'quality={_field(r.quality)}'} {microseconds(r.time)}000"
-        for r in readings
-    ]
+class ReadingLines:
+    """It keeps the start of each point's line."""
+
+    def __init__(self, site: str) -> None:
+        self._site = site
+        self._starts: dict[tuple[str, str], str] = {}
+
+    def _start(self, key: tuple[str, str]) -> str:
+        start = self._starts[key] = _series("reading", ("site", self._site), ("device", key[0]), ("point", key[1]))
+        return start
+
+    def of(self, readings: Iterable[Reading]) -> list[bytes]:
+        """A failed reading has a quality and no value."""
+        starts, lines, time, stamp = self._starts, [], None, ""
+        for reading in readings:
+            if reading.time != time:  # a device's points share one
+                time, stamp = reading.time, f"{microseconds(reading.time)}000"
+            start = starts.get(key := (reading.device, reading.point)) or self._start(key)
+            field = f"quality={_field(reading.quality)}" if reading.value is None else f"value={reading.value!r}"
+            lines.append(f"{start} {field} {stamp}".encode())
+        return lines
 
 
 def result_line(site: Site, result: Measurement | Irrigation | ZoneUniformity | Alert) -> str | None:

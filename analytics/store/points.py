@@ -31,17 +31,19 @@ class Correction(NamedTuple):
     unit: str | None
 
 
-def meanings(db: sqlite3.Connection) -> dict[int, Meaning]:
-    rows = db.execute("SELECT id, device, point, coalesce(corrected_unit, unit), factor, shift FROM points")
+def meanings(db: sqlite3.Connection, after: int = 0) -> dict[int, Meaning]:
+    query = "SELECT id, device, point, coalesce(corrected_unit, unit), factor, shift FROM points WHERE id > ?"
     return {
-        n: Meaning(intern(device), intern(point), unit and intern(unit), *rest)
-        for n, device, point, unit, *rest in rows
+        number: Meaning(intern(device), intern(point), unit and intern(unit), factor, shift)
+        for number, device, point, unit, factor, shift in db.execute(query, (after,))
     }
 
 
 def edition(db: sqlite3.Connection) -> tuple[int, int | None]:
     """Changes whenever `meanings` does."""
-    return db.execute("SELECT max(id) FROM points").fetchone()[0], tables.get_or_none(db, "points edited", int)
+    return db.execute("SELECT coalesce(max(id), 0) FROM points").fetchone()[0], tables.get_or_none(
+        db, "points edited", int
+    )
 
 
 def note_edit(db: sqlite3.Connection) -> None:

@@ -87,14 +87,17 @@ class ReadingLog:
 
     def __init__(self, db: sqlite3.Connection, supposed: Iterable[points.Correction] = ()) -> None:
         self._db, self._supposed = db, list(supposed)
-        self._edition: object = None
+        self._edition: tuple[int, int | None] = (0, None)
         self._meanings: dict[int, points.Meaning] = {}
         self._contents: dict[int, set[tuple[str, str, int, float | str]]] = {}
         self.spoilt = 0  # readings in the rows that could not be read
 
     def meanings(self) -> dict[int, points.Meaning]:
         if (edition := points.edition(self._db)) != self._edition:
-            self._edition, self._meanings, self._contents = edition, points.meanings(self._db), {}
+            if edition[1] != self._edition[1] or edition[0] < self._edition[0]:
+                self._edition, self._meanings, self._contents = (0, None), {}, {}
+            self._meanings |= points.meanings(self._db, after=self._edition[0])
+            self._edition = edition
             for number, factor, shift, unit in self._supposed:
                 self._meanings[number] = self._meanings[number]._replace(factor=factor, shift=shift, unit=unit)
         return self._meanings

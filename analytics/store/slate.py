@@ -7,6 +7,7 @@ minute however often it changes, and a full disk does not stop it. Its checksum 
 import os
 import time
 import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Literal
 
@@ -15,14 +16,22 @@ from dripcore.site import Site
 _TRIES = 5
 
 
+def compressed(parts: Iterable[bytes]) -> Iterator[bytes]:
+    """Quickly, and without holding the whole."""
+    packer = zlib.compressobj(1)
+    yield from filter(None, map(packer.compress, parts))
+    yield packer.flush()
+
+
 class Slate:
     def __init__(self, site: Site, name: Literal["statuses", "health", "failure", "watching"]) -> None:
         self._path = site.data_file(name)
 
-    def write(self, content: bytes) -> None:
+    def write(self, content: bytes | Iterable[bytes]) -> None:
         """One that cannot be written grows old, which its readers allow for."""
+        packed = b"".join(compressed([content] if isinstance(content, bytes) else content))
         with suppress(OSError), os.fdopen(os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o644), "wb") as file:
-            file.write(zlib.compress(content, 1))
+            file.write(packed)
 
     def read(self) -> bytes | None:
         for _ in range(_TRIES):

@@ -18,6 +18,7 @@ from analytics.results import (
     Upkeep,
     ZoneUniformity,
 )
+from analytics.store.slate import compressed
 from analytics.store.subjects import level_of
 from dripcore.errors import StorageError
 
@@ -33,7 +34,7 @@ KINDS: dict[type, str] = {
     Upkeep: "upkeep",
 }
 MEASUREMENT_COLUMNS = tuple(name for name in Measurement.__struct_fields__ if name not in ("zone", "station"))
-_COMPRESSED_WELL_BYTES = 2_000_000  # beyond this, the time costs more than the card saves
+_LARGE_BYTES = 2_000_000  # beyond this, time and memory cost more than the card saves
 _MOST_UNFILED = 10_000
 
 
@@ -55,13 +56,17 @@ def put_state(db: sqlite3.Connection, key: str, value: bytes) -> None:
 
 def put_parts(db: sqlite3.Connection, key: str, parts: Iterable[bytes]) -> None:
     rest, start = iter(parts), bytearray()
-    while len(start) < _COMPRESSED_WELL_BYTES and (part := next(rest, None)) is not None:
+    while len(start) < _LARGE_BYTES and (part := next(rest, None)) is not None:
         start += part
-    packer, packed = zlib.compressobj(6 if len(start) < _COMPRESSED_WELL_BYTES else 1), bytearray()
-    for each in itertools.chain([bytes(start)], rest):
-        packed += packer.compress(each)
-    packed += packer.flush()
-    db.execute("INSERT INTO state VALUES (?, ?) ON CONFLICT DO UPDATE SET value = excluded.value", (key, packed))
+    if len(start) < _LARGE_BYTES:
+        upsert = "INSERT INTO state VALUES (?, ?) ON CONFLICT DO UPDATE SET value = excluded.value"
+        db.execute(upsert, (key, zlib.compress(start)))
+        return
+    pieces = list(compressed(itertools.chain([bytes(start)], rest)))
+    row = db.execute("INSERT OR REPLACE INTO state VALUES (?, zeroblob(?))", (key, sum(map(len, pieces)))).lastrowid
+    with db.blobopen("state", "value", row or 0) as blob:  # as a parameter, SQLite would copy it twice
+        for piece in pieces:
+            blob.write(piece)
 
 
 def get_json(db: sqlite3.Connection, key: str, kind: type[_Value]) -> _Value | None:

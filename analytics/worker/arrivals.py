@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
@@ -45,7 +45,8 @@ class Arrivals:
         self.heard = 0
         self.stamps_ahead_s = 0.0  # of the worker's clock, as last placed
         self._reported: dict[Key, deque[int]] | None = None
-        self._stamped: dict[str, float] = {}  # the latest that may be stored, of each bus
+        before = self._recorder.log.latest_stamp()
+        self._stamped: dict[str, float] = defaultdict(lambda: before)  # the latest that may be stored, of each bus
         self._troubles: Counter[str] = Counter()
         self._totals = {
             point_key(each.meter)
@@ -112,9 +113,9 @@ class Arrivals:
         stamp = cycle.time if cycle.own_times else stamps.last
         is_untried = envelope.stream in ledger.untried
         # By the gateway's own stamps, since hindsight may have placed the first copy elsewhere.
-        stamped = self._stamped.get(cycle.bus, math.inf)
+        stamped = self._stamped[cycle.bus]
         is_repeat = (is_untried or stamp <= stamped) and self._is_stored(stamp, cycle, is_untried)
-        self._stamped[cycle.bus] = max(stamp, self._recorder.log.latest_stamp() if stamped == math.inf else stamped)
+        self._stamped[cycle.bus] = max(stamp, stamped)
         readings = [] if is_repeat else self._unreported(cycle.readings) if cycle.own_times else cycle.readings
         ledger.counts.repeated_readings += len(cycle.readings) - len(readings)
         if not readings:

@@ -19,7 +19,8 @@ class Inbox:
         self.readings: deque[Message] = deque()
         self._bytes_in = self._bytes_out = 0  # each is written by one thread alone
         self.retained: deque[Message] = deque(maxlen=200_000)
-        self.gateway: GatewayStatus | None = None
+        self._gateway: GatewayStatus | None = None
+        self._unread_status: deque[bytes] = deque(maxlen=1)
 
     def hear(self, topic: str, payload: bytes, retained: bool) -> None:
         """What does not fit is sent again by its gateway."""
@@ -30,10 +31,16 @@ class Inbox:
                 self.readings.append((topic, payload))
                 self._wake.set()
         elif topic == self._topics.status("gateway"):
-            with suppress(MessageError):
-                self.gateway = messages.decode(payload, GatewayStatus)
+            self._unread_status.append(payload)
         elif retained:
             self.retained.append((topic, payload[:10_000] if topic.startswith(self._topics.all_alerts[:-1]) else b""))
+
+    @property
+    def gateway(self) -> GatewayStatus | None:
+        """Decoded only when asked for: it lists every device."""
+        with suppress(IndexError, MessageError):
+            self._gateway = messages.decode(self._unread_status.pop(), GatewayStatus)
+        return self._gateway
 
     @property
     def has_full_batch(self) -> bool:

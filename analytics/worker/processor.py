@@ -1,7 +1,7 @@
 """The engine joined to the history. Readings, engine state and outgoing messages commit together or not at all.
 
-Writing the whole engine state at each commit would wear out an SD card. So it is written when an alert or an
-irrigation changes, or every few minutes, and start-up feeds it the readings that were stored since.
+Writing the whole engine state at each commit would wear out an SD card. So it is written when an alert changes or,
+on a small site, an irrigation ends; or else every few minutes. Start-up feeds it the readings that were stored since.
 """
 
 import logging
@@ -34,6 +34,7 @@ log = logging.getLogger(__name__)
 _CHECKPOINT_S, _CHECKPOINT_READINGS, _CHECKPOINT_READINGS_EACH = 900.0, 200_000, 100
 _LONGEST_HELD_S, _MOST_HELD_READINGS = 30.0, 5000
 _CYCLES_HELD = 6
+_LARGE_SITE = 1000  # subjects
 
 
 class Processor:
@@ -52,6 +53,7 @@ class Processor:
         self.site, self.db, self.pulse = site, db, pulse
         self.recorder = Recorder(site, db, announce)
         self.subjects = watched(site)
+        self._is_large = len(self.subjects) >= _LARGE_SITE
         self.statuses: dict[str, AnyStatus] = {}
         self.changed: set[str] = set()  # subjects whose status has yet to be published
         self.fed_at: dict[str, float] = {}  # when each last had a reading, by the monotonic clock
@@ -107,7 +109,7 @@ class Processor:
             rework.rebuild(self)
             self.recorder.tell("rebuilt", {})
         else:
-            # These were recorded the first time. Anything else would have brought a checkpoint, so it is new.
+            # These were recorded the first time. An alert would have brought a checkpoint, so it is new.
             self.record(output for output in outputs if not isinstance(output, Measurement | WaterUse))
 
     def _allow_for_lost_readings(self) -> None:
@@ -183,7 +185,7 @@ class Processor:
     def show(self, at_once: bool = False) -> None:
         """On a large site this is done less often, so that it takes a tenth of the time at most."""
         started = time.monotonic()
-        if not self._is_shown and (started >= self._show_at or (at_once and len(self.subjects) < 1000)):
+        if not self._is_shown and (started >= self._show_at or (at_once and not self._is_large)):
             with suppress(tables.SpoiltError):
                 statuses.show(self.site, self.db, self.statuses)
             self._is_shown, self._show_at = True, started + 10 * (time.monotonic() - started)
@@ -191,7 +193,8 @@ class Processor:
     def record(self, outputs: Iterable[Output]) -> None:
         listed = list(outputs)
         for output in listed:
-            if not isinstance(output, Measurement | WaterUse):
+            # Any but an alert may be recorded again after a kill, which costs a large site less than a checkpoint.
+            if isinstance(output, Alert) or not (self._is_large or isinstance(output, Measurement | WaterUse)):
                 self._must_checkpoint = True
             if isinstance(output, Alert):
                 self.touch([output.subject, *self._zones.get(output.zone or "", ()), *(output.suspects or ())])

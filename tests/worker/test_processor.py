@@ -32,7 +32,12 @@ def in_memory(site):
     return Processor(site.model_copy(update={"data_dir": Path(os.devnull)}), db)
 
 
-def test_live_running_with_restarts_and_repeats_gives_the_results_of_replay(tmp_path):
+@pytest.mark.parametrize("is_large", [False, True])
+def test_live_running_with_restarts_and_repeats_gives_the_results_of_replay(tmp_path, monkeypatch, is_large):
+    if is_large:  # it then has fewer checkpoints, and writes them in pieces
+        monkeypatch.setattr("analytics.worker.processor._LARGE_SITE", 1)
+        monkeypatch.setattr("analytics.store.tables._LARGE_BYTES", 500)
+        monkeypatch.setattr("analytics.store.statuses._AT_ONCE", 2)
     site = make_site(tmp_path, names="ABC", port="tty")
     faults = (
         fault("leak", "102.4 h", lateral="A")
@@ -53,6 +58,7 @@ def test_live_running_with_restarts_and_repeats_gives_the_results_of_replay(tmp_
         assert list(records.results(Irrigation)) == sorted(
             replayed.irrigations, key=lambda run: (run.start, run.lateral)
         )
+        assert list(records.statuses()) == ["A", "B", "C"]
         assert records.water() == pytest.approx(
             {name: sum(days.values()) for name, days in replayed.water.items()}, abs=0.1
         )
