@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
-from analytics.store.readings import ReadingLog
+from analytics.store.readings import START, ReadingLog
 from analytics.store.records import Records
 from analytics.worker.offline import in_place_of_worker
 from benchmarks.common import START_TOTAL, cpu_seconds, cycles_like, gains_of, peak_megabytes, scratch, write_farm
@@ -83,14 +83,15 @@ def steady_load(folder, servers, laterals, seconds):
             for cycle in cycles_at(number, laterals, shift):
                 gateway._deliver(cycle.bus, cycle.readings)
                 time.sleep(max(0, start + 5 * next(sent) / buses - time.monotonic()))
-            lag = max(lag, time.time() - (ReadingLog(records.db).newest_time() or RUNNING[0].time + shift))
+            stored = ReadingLog(records.db).count_after(START) / (3 * laterals)
+            lag = max(lag, time.monotonic() - start - 5 * stored)
         wait_until_stored(records, 3 * laterals * rounds)
         used = (cpu_seconds(worker) - cpu) / seconds
         leaks = sum(alert.kind == "leak" for alert in records.alerts("open"))
         judged = sum((status.judged_at or 0) > RUNNING[0].time + shift for status in records.statuses().values())
         print(
             f"{laterals:,} laterals every 5 s for {seconds // 60} min: {used:.2f} of a core, "
-            f"{peak_megabytes(worker):.0f} MB at its peak, stored {lag:.0f} s late at most; {judged:,} judged, "
+            f"{peak_megabytes(worker):.0f} MB at its peak, {lag:.0f} s behind at most; {judged:,} judged, "
             f"{leaks} leaks found of {buses}, and {records.count_alerts('open') - leaks} other alerts"
         )
 

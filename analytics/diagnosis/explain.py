@@ -36,7 +36,7 @@ class ExplainState(msgspec.Struct):
 class Explainer:
     def __init__(self, state: ExplainState, design: Design, board: Board) -> None:
         self.state, self._design, self._board = state, design, board
-        self.models = Models(design)
+        self.models, state.story = Models(design), state.story.without_copies()
 
     @property
     def findings(self) -> Findings:

@@ -50,6 +50,11 @@ class Story(msgspec.Struct, frozen=True):
     def but(self, **changes: object) -> "Story":
         return msgspec.structs.replace(self, **changes)
 
+    def without_copies(self) -> "Story":
+        """As it was before it was stored, when its baseline's days were among its recent ones."""
+        known = {each: each for each in self.recent}
+        return self.but(baseline=tuple(known.get(each, each) for each in self.baseline))
+
 
 def extended(seen: Observations, latest: Observation) -> Observations:
     """One observation a day, and only so many days for each set of instruments."""

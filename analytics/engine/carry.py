@@ -1,5 +1,7 @@
 """Carrying a subject's state over an edit of the site file, or taking it up from a history when the state is lost."""
 
+from sys import intern
+
 from analytics import tolerances as tol
 from analytics.diagnosis import findings
 from analytics.diagnosis.observation import Observation
@@ -19,8 +21,8 @@ def follow_edit(subject: Subject) -> None:
             if index < 2:
                 setattr(state.segment, ("head", "tail")[index], Gauge())
     state.instruments = design.spec.instruments
-    if state.design != design.fingerprint:
-        state.design = design.fingerprint
+    was, state.design = state.design, intern(design.fingerprint)
+    if was != state.design:
         subject.explainer.refit()
         subject.alert(state.latest.time or 0.0)
 

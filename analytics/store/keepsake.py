@@ -1,14 +1,16 @@
 """Copies, beside the history, of what cannot be had again: baselines, open alerts and what users entered."""
 
+import itertools
 import sqlite3
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 import msgspec
 
 from analytics.results import Alert, LineStatus
 from analytics.store import tables
+from analytics.store.slate import compressed
 from analytics.store.statuses import Statuses
 from analytics.store.subjects import AnyStatus, blank_status
 from dripcore import database
@@ -36,16 +38,17 @@ def only_baseline(site: Site, status: AnyStatus) -> AnyStatus:
 
 def keep_learned(site: Site, db: sqlite3.Connection, statuses: Mapping[str, AnyStatus]) -> None:
     baselines = Statuses.of({name: only_baseline(site, status) for name, status in statuses.items()})
-    _keep(site, Learned(baselines, tables.open_alerts(db)))
+    alerts = msgspec.json.encode(tables.open_alerts(db))
+    _keep(site, Learned, itertools.chain([b'{"baselines":'], baselines.as_json(), [b',"open_alerts":', alerts, b"}"]))
 
 
 def keep_entered(site: Site, db: sqlite3.Connection) -> None:
     results = db.execute("SELECT * FROM results WHERE kind IN ('field_test', 'survey', 'upkeep')").fetchall()
-    _keep(site, Entered(results, db.execute("SELECT * FROM entries").fetchall()))
+    _keep(site, Entered, [msgspec.json.encode(Entered(results, db.execute("SELECT * FROM entries").fetchall()))])
 
 
-def _keep(site: Site, kept: Learned | Entered) -> None:
-    database.keep_file(site.data_file(type(kept).__name__.lower()), zlib.compress(msgspec.json.encode(kept)))
+def _keep(site: Site, kind: type[_Kept], json: Iterable[bytes]) -> None:
+    database.keep_file(site.data_file(kind.__name__.lower()), b"".join(compressed(json)))
 
 
 def read(site: Site, kind: type[_Kept]) -> _Kept | None:
