@@ -1,5 +1,6 @@
 """The command line. A command's module is imported only when it is run or listed."""
 
+import gc
 import importlib.util
 import os
 import sys
@@ -47,6 +48,8 @@ _COMMANDS = [
 ]
 # These report a part that cannot start and may retry it, so a small install must stop them before they begin.
 _FULL_SERVICES = ("demo", "setup", "run", "analyze", "dashboard", "simulate")
+# Little here is freed only by the collector, and its usual pace costs a large site a tenth of its time.
+_COLLECT_AFTER = (10_000, 10, 30)
 
 
 class _LateCommands(TyperGroup):
@@ -106,6 +109,7 @@ def _root(
 def main() -> None:
     # Our arrays are small; a pool of BLAS threads only costs start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(*_COLLECT_AFTER)
     try:
         app(prog_name="dripwatch")
     except DripwatchError as error:

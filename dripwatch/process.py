@@ -1,6 +1,5 @@
 """A long-running process: logging, signals, reloading, and systemd's watchdog."""
 
-import gc
 import logging
 import os
 import signal
@@ -19,9 +18,6 @@ from dripcore.service import Service, Trouble
 from dripcore.site import Site, load_site
 
 log = logging.getLogger(__name__)
-
-# Little here is freed only by the collector, and its usual pace costs a large site a tenth of its time.
-_COLLECT_AFTER = (10_000, 10, 30)
 
 # Starts a site's services inside the stack, and returns them.
 Starter = Callable[[Site, ExitStack], list[Service]]
@@ -169,7 +165,6 @@ def check_alive(services: Sequence[Service]) -> None:
 def serve(site_files: Sequence[Path], start: Starter, reporter: Reporter | None = None) -> None:
     """Run each site's services until told to stop. If none at all can start, that is an error."""
     start_logging()
-    gc.set_threshold(*_COLLECT_AFTER)
     with until_stopped(reloads=True) as signals, ExitStack() as stack:
         running = [_Running(path, start, reporter) for path in site_files]
         for each in running:

@@ -56,7 +56,7 @@ def split(text: str, lines_before: int, table: Table, wanted: Wanted) -> Columns
             columns = _read(data, width, types, delimiter, "," if table.marks == {","} else ".")
         except pyarrow.ArrowInvalid:
             continue
-        if columns.num_rows != _count_lines(text) or columns.column(0).num_chunks != 1:
+        if columns.num_rows != _count_lines(data) or columns.column(0).num_chunks != 1:
             return None
         found = Columns(text, lines_before, table, columns)
         return None if any("".join(found.texts(index).distinct).strip() for index in surplus) else found
@@ -79,6 +79,7 @@ def _read(data: bytes, width: int, types: dict[int, pyarrow.DataType], delimiter
     )
 
 
-def _count_lines(text: str) -> int:
-    returns = text.count("\r") - text.count("\r\n") if "\r" in text else 0
-    return text.count("\n") + returns + (text[-1] not in "\r\n")
+def _count_lines(data: bytes) -> int:
+    returns = data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0
+    feeds = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))  # several times as quick as `count`
+    return feeds + returns + (data[-1] not in b"\r\n")
