@@ -122,9 +122,18 @@ def compare(folder, site, port, broker):
         print(f"{title}: {cost:.0f} us of CPU a poll, {size:.0f} MB{against if index else ''}", flush=True)
 
 
+def ten_times_the_units(folder, broker):
+    site = write_farm(folder, 10 * UNITS, f'mqtt.url = "{broker.url}"', per_bus=UNITS, port=None, interval="0 s")
+    with running(folder / "simulator.log", "simulate", site, quiet=True):
+        wait_for(lambda: "Simulating" in (folder / "simulator.log").read_text(), timeout=300)
+        rate, size = ours(folder, site, broker, UNITS)
+    print(f"acquire, {10 * UNITS:,} units on ten buses: {1e6 / rate:.0f} us of CPU a poll, {size:.0f} MB", flush=True)
+
+
 def main():
     with scratch() as folder, Mosquitto(folder / "broker") as broker, simulated_farm(folder, broker) as (site, port):
         compare(folder, site, port, broker)
+        ten_times_the_units(folder / "larger", broker)
         memory(folder, site, "broker up")
         broker.kill()
         memory(folder, site, "broker down")

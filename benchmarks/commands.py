@@ -47,28 +47,42 @@ def cost(command):
     return tuple(map(float, subprocess.check_output([sys.executable, "-c", launcher, *map(str, command)]).split()))
 
 
+def _with_faults(folder, laterals, skip_rest):
+    """Ten days at 5 s, with a fault on three laterals in five from the seventh."""
+    names = [f"L{n}" for n in range(laterals)]
+    site, kinds = write_site(folder, names=names), ("leak", "clog", "pinch", "tail_clog")
+    faults = "".join(fault(kinds[n % 4], "6 d", lateral=name) for n, name in enumerate(names[: laterals * 3 // 5]))
+    Farm(load_site(site), parse_scenario(DAILY + faults)).write_log(folder / "1.csv", 10 * DAY, 5, skip_rest=skip_rest)
+    return site, folder / "1.csv"
+
+
+def _beside_a_bare_parse(site, log, title, repeats):
+    commands = [sys.executable, "-c", BARE, log], [sys.executable, "-c", READ, site, log], replaying(site, log)
+    rounds = [[cost(command) for command in commands] for _ in range(repeats)]
+    bare, reading, ours = (median(each[side][0] for each in rounds) for side in range(3))
+    print(
+        f"replay, {title}: {ours:.1f} s, {ours / bare:.1f} times a bare parse ({bare:.2f} s); "
+        f"{rounds[0][2][1]:.0f} MB. Start-up and reading alone: {reading / bare:.1f} times",
+        flush=True,
+    )
+
+
 def long_logs(folder):
-    """Ten days of 50 laterals at 5 s, without the hours of rest; then the same season in ten years running."""
-    names = [f"L{n}" for n in range(50)]
-    site = write_site(folder, names=names)
-    kinds = ("leak", "clog", "pinch", "tail_clog")
-    faults = "".join(fault(kinds[n % 4], "6 d", lateral=name) for n, name in enumerate(names[:30]))
-    Farm(load_site(site), parse_scenario(DAILY + faults)).write_log(folder / "1.csv", 10 * DAY, 5, skip_rest=True)
-    header, *rows = (folder / "1.csv").read_text().splitlines(keepends=True)
-    (folder / "1.csv.gz").write_bytes(gzip.compress((folder / "1.csv").read_bytes(), 6))
-    with (folder / "10.csv").open("w") as longer:
-        longer.write(header)
+    """50 laterals without their hours of rest, which cost least; then the same season in ten years running."""
+    site, log = _with_faults(folder, 50, skip_rest=True)
+    header, *rows = log.read_text().splitlines(keepends=True)
+    (zipped := folder / "1.csv.gz").write_bytes(gzip.compress(log.read_bytes(), 6))
+    with (longer := folder / "10.csv").open("w") as file:
+        file.write(header)
         for year in range(2026, 2036):
-            longer.writelines(f"{year}{row[4:]}" for row in rows)
-    for name, count, repeats in (("1.csv", len(rows), 5), ("1.csv.gz", len(rows), 5), ("10.csv", 10 * len(rows), 1)):
-        log = folder / name
-        commands = [sys.executable, "-c", BARE, log], [sys.executable, "-c", READ, site, log], replaying(site, log)
-        rounds = [[cost(command) for command in commands] for _ in range(repeats)]
-        bare, reading, ours = (median(each[side][0] for each in rounds) for side in range(3))
-        print(
-            f"replay, {count:,} rows in {log.suffix}: {ours:.1f} s, {ours / bare:.1f} times a bare parse "
-            f"({bare:.2f} s); {rounds[0][2][1]:.0f} MB. Start-up and reading alone: {reading / bare:.1f} times"
-        )
+            file.writelines(f"{year}{row[4:]}" for row in rows)
+    for path, times, repeats in ((log, 1, 7), (zipped, 1, 7), (longer, 10, 3)):
+        _beside_a_bare_parse(site, path, f"{times * len(rows):,} rows in {path.suffix}, without the rest", repeats)
+
+
+def day_and_night(folder):
+    site, log = _with_faults(folder, 5, skip_rest=False)
+    _beside_a_bare_parse(site, log, f"{len(log.read_bytes().splitlines()) - 1:,} rows, 23 hours in 24 at rest", 7)
 
 
 def replaying(site, log, options=None):
@@ -138,7 +152,7 @@ def main():
         lambda: sprinkler.overlap(sprinkler.RadialProfile(range(19), range(18, -1, -1)), 12, 18, "triangular")
     )
     print(f"Overlap at 0.5 m, 18 m throw: {seconds:.2f} s, imports included")
-    for part in (long_logs, wide_season, shapes):
+    for part in (long_logs, day_and_night, wide_season, shapes):
         with scratch() as folder:
             part(folder)
 

@@ -12,6 +12,7 @@ import psutil
 from dripcore.messages import Cycle
 from dripcore.readings import Reading
 from tests.support.farms import TAPE
+from tests.support.processes import free_port
 
 START_TOTAL = 10_000  # L
 
@@ -42,10 +43,11 @@ def timed(work):
 
 
 def write_farm(folder, laterals, top="", name="farm", per_bus=50, port="tcp://127.0.0.1:1", interval="5 s"):
-    """Laterals L0, L1... in zones of ten, each with one Modbus unit."""
+    """Laterals L0, L1... in zones of ten, each with one Modbus unit. With no `port`, each bus gets a free one."""
     text = f'name = "{name}"\n{TAPE}{top}\n'
     for bus in range(-(-laterals // per_bus)):
-        text += f'[buses.b{bus}]\nport = "{port}"\ninterval = "{interval}"\n'
+        own = port or f"tcp://127.0.0.1:{free_port()}"
+        text += f'[buses.b{bus}]\nport = "{own}"\ninterval = "{interval}"\n'
     for n in range(laterals):
         text += f"""[devices.d{n}]\nbus = "b{n // per_bus}"\naddress = {n % per_bus + 1}
 points.head = {{ register = 0, type = "float32", unit = "kPa" }}

@@ -9,8 +9,10 @@ import signal
 import subprocess
 import sys
 import time
+import zlib
 from contextlib import ExitStack, closing
 
+import msgspec
 import psutil
 
 from analytics.store import packing, tables
@@ -19,11 +21,12 @@ from analytics.store.records import Records
 from analytics.store.schema import MIGRATIONS, history_path
 from analytics.worker.importing import import_samples
 from analytics.worker.offline import in_place_of_worker
-from benchmarks.common import scratch, write_farm
+from benchmarks.common import cpu_seconds, cycles_like, peak_megabytes, scratch, write_farm
 from dripcore import database
 from dripcore.site import load_site
 from simulators import Farm, Simulator, parse_scenario
 from tests.support import processes, servers
+from tests.support.farms import make_site, season
 
 _LATERALS, _INTERVAL_S = 50, 5
 _RUNNING = '[[irrigations]]\nduration = "9 h"\nfilled = true\n'
@@ -36,7 +39,7 @@ def _written(process):
 
 def _fill_to_retention(site):
     """As much as is kept, so that readings expire as fast as they come."""
-    chance, numbers = random.Random(1), list(range(1, 3 * _LATERALS + 1))
+    chance, numbers = random.Random(1), list(range(1, 3 * len(site.laterals) + 1))
     with in_place_of_worker(site) as processor, processor.commit(checkpoint=True):
         for ago in range(int(site.storage.keep_readings), 0, -6 * _INTERVAL_S):
             stamps = [time.time() - ago + n * _INTERVAL_S for n in range(6)]
@@ -46,13 +49,32 @@ def _fill_to_retention(site):
         tables.put_json(processor.db, "influxdb", processor.recorder.log.last())
 
 
+def _bare_append(path, cycles=100):
+    """Bytes written for each reading if each cycle is only compressed, added to a file and synced."""
+    samples = season(make_site(), days=0.01, interval=_INTERVAL_S, irrigations=_RUNNING)[1][:cycles]
+    packed = [zlib.compress(msgspec.json.encode(next(cycles_like(each, _LATERALS))), 1) for each in samples]
+    before = psutil.Process().io_counters().write_bytes
+    with path.open("wb", buffering=0) as file:
+        for each in packed:
+            file.write(each)
+            os.fdatasync(file.fileno())
+    return (psutil.Process().io_counters().write_bytes - before) / len(packed) / (3 * _LATERALS)
+
+
 def wear(folder, minutes=16.0):
-    """Longer than the time between the engine's checkpoints. The laterals have their baselines, and are irrigating."""
+    """Longer than the time between the engine's checkpoints; and then, more briefly, ten times the laterals."""
+    print(f"A bare synced append of each cycle: {_bare_append(folder / 'bare'):.0f} bytes written for each reading")
+    _wear(folder / "farm", _LATERALS, minutes)
+    _wear(folder / "larger", 10 * _LATERALS, minutes / 4)
+
+
+def _wear(folder, laterals, minutes):
+    """The laterals have their baselines, and are irrigating."""
     with ExitStack() as stack:
         influxdb = stack.enter_context(servers.InfluxDb(folder / "influxdb"))
         top = f'influxdb = {{ url = "{influxdb.url}", database = "farm" }}\ndashboard.listen = "127.0.0.1:0"'
         top += '\nstorage.keep_readings = "1 h"'
-        path = write_farm(folder, _LATERALS, top, port=f"tcp://127.0.0.1:{processes.free_port()}")
+        path = write_farm(folder, laterals, top, port=None)
         site = load_site(path)
         past = Farm(site, parse_scenario('[[irrigations]]\nat = "6 h"\nevery = "1 d"\n'))
         import_samples(site, past.samples(4 * 86400, 60, skip_rest=True))
@@ -62,14 +84,19 @@ def wear(folder, minutes=16.0):
         records = stack.enter_context(Records(site))
         log = ReadingLog(records.db)
         filled = log.last()
-        processes.wait_for(lambda: log.count_after(filled) > 36 * _LATERALS, "a minute of readings", 300)
-        before = _written(run), log.last()
+        processes.wait_for(lambda: log.count_after(filled) > 36 * laterals, "a minute of readings", 300)
+        before = _written(run), log.last(), cpu_seconds(run)
         time.sleep(60 * minutes)
         written, readings = _written(run) - before[0], log.count_after(before[1])
+        cores, peak = (cpu_seconds(run) - before[2]) / (60 * minutes), peak_megabytes(run)
         size = "SELECT 1.0 * sum(length(body) + 100) / sum(count) FROM cycles WHERE id > ?"  # 100 for its row and index
         (kept,) = records.db.execute(size, (filled,)).fetchone()
-    print(f"Written by `run` over {minutes:g} min: {written / readings:.0f} bytes for each of {readings:,} readings")
-    print(f"That is {written / minutes * 1440 / 1e6:.0f} MB a day. A raw reading is kept in {kept:.0f} bytes")
+    print(
+        f"`run`, {laterals} laterals for {minutes:g} min: {written / readings:.0f} bytes written for each of "
+        f"{readings:,} readings, or {written / minutes * 1440 / 1e6:.0f} MB a day; each is kept in {kept:.0f} bytes. "
+        f"{cores:.2f} of a core, {peak:.0f} MB",
+        flush=True,
+    )
 
 
 def _write_format_1(site, days):

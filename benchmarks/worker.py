@@ -4,10 +4,13 @@ Arguments: numbers of laterals to try, in place of all this.
 """
 
 import itertools
+import json
+import sqlite3
 import sys
 import time
 from contextlib import closing, contextmanager
 
+import msgspec
 import numpy as np
 
 from analytics.store.readings import START, ReadingLog
@@ -71,6 +74,20 @@ def wait_until_stored(records, count):
     )
 
 
+def bare_cores(folder, laterals, rounds=3):
+    """What it takes only to parse the same messages with `json` and insert their readings into SQLite."""
+    payloads = [[msgspec.json.encode(cycle) for cycle in cycles_at(n, laterals, 0.0)] for n in range(rounds)]
+    with closing(sqlite3.connect(folder / "bare.db")) as db:
+        db.execute("CREATE TABLE readings (device, point, time, value)")
+        start = time.thread_time()
+        for each_round in payloads:
+            with db:
+                for payload in each_round:
+                    readings = json.loads(payload)["readings"]
+                    db.executemany("INSERT INTO readings VALUES (:device, :point, :time, :value)", readings)
+        return (time.thread_time() - start) / (5 * rounds)
+
+
 def steady_load(folder, servers, laterals, seconds):
     """Every lateral begins an irrigation, and is judged, in the same moment, which costs the most.
 
@@ -90,7 +107,8 @@ def steady_load(folder, servers, laterals, seconds):
         leaks = sum(alert.kind == "leak" for alert in records.alerts("open"))
         judged = sum((status.judged_at or 0) > RUNNING[0].time + shift for status in records.statuses().values())
         print(
-            f"{laterals:,} laterals every 5 s for {seconds // 60} min: {used:.2f} of a core, "
+            f"{laterals:,} laterals every 5 s for {seconds // 60} min: {used:.2f} of a core (a bare parse and insert: "
+            f"{bare_cores(folder, laterals):.3f}), "
             f"{peak_megabytes(worker):.0f} MB at its peak, {lag:.0f} s behind at most; {judged:,} judged, "
             f"{leaks} leaks found of {buses}, and {records.count_alerts('open') - leaks} other alerts"
         )
