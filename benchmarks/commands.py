@@ -35,16 +35,21 @@ from dripcore.tables.log import Log, TableOptions
 for block in Log(Path(sys.argv[2]), load_site(Path(sys.argv[1])), TableOptions()).blocks():
     pass
 """
+LAUNCH = """
+import os, subprocess, sys
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
+_, status, used = os.wait4(child.pid, 0)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)
+sys.exit(bool(status))
+"""
 
 
 def cost(command):
     """CPU seconds and peak MB of a whole process."""
-    launcher = "import os, subprocess, sys\np = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)\n"
-    launcher += (
-        "_, status, used = os.wait4(p.pid, 0)\nassert not status\n"
-        "print(used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)"
-    )
-    return tuple(map(float, subprocess.check_output([sys.executable, "-c", launcher, *map(str, command)]).split()))
+    done = subprocess.run([sys.executable, "-c", LAUNCH, *map(str, command)], capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return tuple(map(float, done.stdout.split()))
 
 
 def _with_faults(folder, laterals, skip_rest):
