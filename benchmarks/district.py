@@ -69,10 +69,10 @@ def matches_alone(site, influxdb):
         engine.feed_readings(cycle.readings)
     alone.add(engine.take())
     total = sum(len(cycle.readings) for cycle in queued)
-    counted = f"SELECT count(value) FROM reading WHERE site = '{site.name}'"
+    counted = f"SELECT count(value) AS good, count(quality) AS failed FROM reading WHERE site = '{site.name}'"
     with draining(site):
         wait_for(
-            lambda: [row["count"] for row in influxdb.query(counted)] == [total],
+            lambda: [(row["good"] or 0) + (row["failed"] or 0) for row in influxdb.query(counted)] == [total],
             f"all of {site.name} in InfluxDB",
             200,
         )
