@@ -7,6 +7,7 @@ from typing import NamedTuple
 from dripcore.health import QueueHealth
 
 _WARN_AT = 0.8
+_EFFORT = 5  # of zlib: a sixth smaller than its quickest, and more gains next to nothing
 
 
 class Item(NamedTuple):
@@ -46,12 +47,12 @@ class DiskQueue:
 
     def put(self, label: str, payload: bytes, count: int = 1, time: float = 0.0) -> None:
         seq, upto = self._end("DESC")
-        row = (seq + 1, label, time, count, upto + count, zlib.compress(payload, 1))
+        row = (seq + 1, label, time, count, upto + count, zlib.compress(payload, _EFFORT))
         self._db.execute(f"INSERT INTO {self._table} VALUES (?, ?, ?, ?, ?, ?)", row)
 
     def rewrite(self, seq: int, payload: bytes, time: float) -> None:
         change = f"UPDATE {self._table} SET payload = ?, time = ? WHERE seq = ?"
-        self._db.execute(change, (zlib.compress(payload, 1), time, seq))
+        self._db.execute(change, (zlib.compress(payload, _EFFORT), time, seq))
 
     def peek(self, after: int, limit: int) -> list[Item]:
         """An item that the disk has spoilt comes back with an empty payload."""
