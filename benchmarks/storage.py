@@ -6,11 +6,13 @@ Arguments: `wear` or `migration` for one alone, and then the minutes or the days
 import os
 import random
 import signal
+import sqlite3
 import subprocess
 import sys
 import time
 import zlib
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
 import msgspec
 import psutil
@@ -22,6 +24,7 @@ from analytics.store.schema import MIGRATIONS, history_path
 from analytics.worker.importing import import_samples
 from analytics.worker.offline import in_place_of_worker
 from benchmarks.common import cpu_seconds, cycles_like, peak_megabytes, scratch, write_farm
+from daq.spool import Spool
 from dripcore import database
 from dripcore.site import load_site
 from simulators import Farm, Simulator, parse_scenario
@@ -61,9 +64,38 @@ def _bare_append(path, cycles=100):
     return (psutil.Process().io_counters().write_bytes - before) / len(packed) / (3 * _LATERALS)
 
 
+@contextmanager
+def _with_grown_log(path):
+    """A write-ahead log grows for its first two hours, and is written over from then on."""
+    with closing(sqlite3.connect(path)) as db:
+        db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        with Path(f"{path}-wal").open("r+b", buffering=0) as log:
+            for _ in range(1024):  # page by page, or the kernel would cache it, and count it, in larger pieces
+                log.write(bytes(4096))
+            os.fsync(log.fileno())
+        yield db
+
+
+def _checkpointed(databases):
+    """The bytes of copying the logs into their files, which is otherwise done only every two hours."""
+    before = psutil.Process().io_counters().write_bytes
+    for db in databases:
+        db.execute("PRAGMA wal_checkpoint")
+    return psutil.Process().io_counters().write_bytes - before
+
+
+def _flush_twice_a_minute(site, minutes):
+    """As Linux does by default. It takes another process, since closing a file drops this one's locks on it."""
+    for _ in range(round(2 * minutes)):
+        subprocess.run(["sync", "--data", *site.data_dir.iterdir()], check=True)
+        time.sleep(30)
+
+
 def wear(folder, minutes=16.0):
     """Longer than the time between the engine's checkpoints; and then, more briefly, ten times the laterals."""
     print(f"A bare synced append of each cycle: {_bare_append(folder / 'bare'):.0f} bytes written for each reading")
+    expiry = int(Path("/proc/sys/vm/dirty_expire_centisecs").read_text()) / 100
+    print(f"This machine writes unsynced files out after {expiry:g} s")
     _wear(folder / "farm", _LATERALS, minutes)
     _wear(folder / "larger", 10 * _LATERALS, minutes / 4)
 
@@ -79,24 +111,32 @@ def _wear(folder, laterals, minutes):
         past = Farm(site, parse_scenario('[[irrigations]]\nat = "6 h"\nevery = "1 d"\n'))
         import_samples(site, past.samples(4 * 86400, 60, skip_rest=True))
         _fill_to_retention(site)
+        Spool(site).close()
+        databases = [stack.enter_context(_with_grown_log(site.data_file(name))) for name in ("db", "queue.db")]
         stack.enter_context(Simulator(path, parse_scenario(_RUNNING)))
         run = stack.enter_context(processes.running(folder / "log", "run", path, "--broker-port", 0, quiet=True))
         records = stack.enter_context(Records(site))
         log = ReadingLog(records.db)
         filled = log.last()
         processes.wait_for(lambda: log.count_after(filled) > 36 * laterals, "a minute of readings", 300)
-        before = _written(run), log.last(), cpu_seconds(run)
-        time.sleep(60 * minutes)
-        written, readings = _written(run) - before[0], log.count_after(before[1])
-        cores, peak = (cpu_seconds(run) - before[2]) / (60 * minutes), peak_megabytes(run)
+
+        def watch(title, minutes, wait):
+            _checkpointed(databases)
+            before = _written(run), log.last(), cpu_seconds(run)
+            wait(minutes)
+            written, readings = _written(run) - before[0], log.count_after(before[1])
+            written += _checkpointed(databases)
+            print(
+                f"`run`, {laterals} laterals for {minutes:g} min{title}: {written / readings:.0f} bytes written for "
+                f"each of {readings:,} readings, or {written / minutes * 1440 / 1e6:.0f} MB a day; "
+                f"{(cpu_seconds(run) - before[2]) / (60 * minutes):.2f} of a core, {peak_megabytes(run):.0f} MB",
+                flush=True,
+            )
+
+        watch("", minutes, lambda minutes: time.sleep(60 * minutes))
+        watch(", flushed every 30 s", min(minutes, 5), lambda minutes: _flush_twice_a_minute(site, minutes))
         size = "SELECT 1.0 * sum(length(body) + 100) / sum(count) FROM cycles WHERE id > ?"  # 100 for its row and index
-        (kept,) = records.db.execute(size, (filled,)).fetchone()
-    print(
-        f"`run`, {laterals} laterals for {minutes:g} min: {written / readings:.0f} bytes written for each of "
-        f"{readings:,} readings, or {written / minutes * 1440 / 1e6:.0f} MB a day; each is kept in {kept:.0f} bytes. "
-        f"{cores:.2f} of a core, {peak:.0f} MB",
-        flush=True,
-    )
+        print(f"A raw reading is kept in {records.db.execute(size, (filled,)).fetchone()[0]:.0f} bytes")
 
 
 def _write_format_1(site, days):
