@@ -155,6 +155,7 @@ HAND_GAUGE_M, HAND_FLOW = 0.15, 0.01  # a baseline that a user sets
 UNKNOWN_DEPOSITS = 0.3  # that a flush may remove where no design says what clean is
 
 # Neighbours and the past
+POST_STANDS_S = 7200.0  # for which a precise word on the weather is kept before a much rougher one
 LEAST_NEIGHBOURS, MOST_NEIGHBOURS = 3, 25  # a median needs three, and gains little from more
 SAME_STATE = 0.03  # of the flow: days further from the last one are not the state just before a step
 RECENT_DAYS = 8  # kept as a line's own past

@@ -68,13 +68,16 @@ def shared_instruments(before: Sequence[Observation], now: Observation) -> int:
     return max(useful, key=lambda each: (each.bit_count(), each & METER, each & HEAD), default=0)
 
 
-def level_of(seen: Sequence[Observation], curve: Curve, design: Design, instruments: int, daily: float) -> Level:
-    """Each observation counts by how precise it is, given that days differ by `daily` anyway."""
+def level_of(seen: Sequence[Observation], curve: Curve, design: Design, instruments: int, nuisance: Nuisance) -> Level:
+    """Each observation counts by how precise its flow and its loss are, given how much days differ anyway."""
+    has_loss = instruments & (HEAD | TAIL) == HEAD | TAIL
     total = head = flow = loss = flow_variance = loss_variance = squares = weather = ends = head_zero = tail_zero = 0.0
     usable = [each for each in seen if each.instruments & instruments == instruments]
     for each in usable:
         found = residual(each, curve, design.line.x, instruments, design.usual_head)
-        weight = 1 / (daily**2 + each.flow_error**2)
+        weight = 1 / (
+            1 + (each.flow_error / nuisance.daily_flow) ** 2 + has_loss * (each.loss_error / nuisance.daily_loss) ** 2
+        )
         total += weight
         head += weight * found.head
         flow += weight * found.flow

@@ -35,8 +35,8 @@ def since_baseline(models: Models, story: Story) -> tuple[Change, Change] | None
     line = models.line(story, is_clean=True)
     lately = same_state(models, line, story.recent[-tol.LEVEL_DAYS :], instruments)
     sound, curve = models.curve(models.sound(story)), models.curve(line)
-    was = level_of(story.baseline, sound, design, instruments, daily.daily_flow)
-    now = level_of(lately, curve, design, instruments, daily.daily_flow)
+    was = level_of(story.baseline, sound, design, instruments, daily)
+    now = level_of(lately, curve, design, instruments, daily)
     return (
         change_between(was, now._replace(weather=None), curve, design, instruments, daily),
         change_between(was, now, curve, design, instruments, seasonal),
@@ -104,7 +104,7 @@ def hold_to_design(models: Models, story: Story, shared_excess: float, suspected
     nuisance = nuisance_of(design, story.scatter)._replace(
         lasting_flow=tol.BATCH_SPREAD, lasting_loss=tol.DESIGN_LOSS_M, lasting_friction=tol.FRICTION_SPREAD
     )
-    now = level_of(story.recent, design.curve, design, instruments, nuisance.daily_flow)
+    now = level_of(story.recent, design.curve, design, instruments, nuisance)
     drawn = now._replace(
         flow=0.0, loss=0.0, flow_variance=0.0, loss_variance=0.0, weather=None, rounding=seen.zero_doubts
     )

@@ -29,7 +29,7 @@ def with_weather(models: Models, story: Story, seen: Observation, board: Board) 
     if known := [flow(each) - each.weather for each in past if each.weather is not None]:
         weather = flow(seen) - fmean(known)
     if known or (level := board.weather(seen.end)) is None or not level:
-        board.post(design.name, Post(seen.end, weather, drift.excess_over_design(design, seen)))
+        board.post(design.name, Post(seen.end, weather, drift.excess_over_design(design, seen), seen.flow_error))
     return msgspec.structs.replace(seen, weather=board.weather(seen.end))
 
 

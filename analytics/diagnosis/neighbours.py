@@ -11,12 +11,17 @@ class Post(msgspec.Struct, array_like=True, gc=False):
     time: float
     weather: float  # the level that this line's own past implies
     excess: float | None  # over its design
+    error: float = 0.0  # of the flow that it rests on
 
 
 class Board(msgspec.Struct):
     posts: dict[str, Post] = {}
 
     def post(self, name: str, post: Post) -> None:
+        """A supply that dips starts every line's evidence afresh, and those first moments are not the weather."""
+        was = self.posts.get(name)
+        if was and abs(post.time - was.time) < tol.POST_STANDS_S and post.error > max(3 * was.error, tol.DAILY_FLOW):
+            return
         self.posts.pop(name, None)
         self.posts[name] = post
         if len(self.posts) > tol.MOST_NEIGHBOURS:

@@ -38,7 +38,7 @@ def compare(
 ) -> Compared:
     design, curve = models.design, models.curve(line)
     nuisance, before = nuisance_of(design, story.scatter), same_state(models, line, before, instruments)
-    was, now = (level_of(seen, curve, design, instruments, nuisance.daily_flow) for seen in (before, after))
+    was, now = (level_of(seen, curve, design, instruments, nuisance) for seen in (before, after))
     return Compared(before, after, was, now, change_between(was, now, curve, design, instruments, nuisance))
 
 
