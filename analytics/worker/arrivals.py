@@ -89,7 +89,7 @@ class Arrivals:
     def _take(self, payload: bytes, now: float) -> None:
         envelope = messages.decode(payload, Envelope)
         # The ledger moves first, so that a bad message of a sound stream does not hold up those behind it.
-        if not intake.admit(self._ledger, envelope, self._site.name):
+        if not intake.admit(self._ledger, envelope, self._site.name, self._recorder.log.latest_stamp):
             self.can_wait = False
             return
         self.is_behind = envelope.last - envelope.seq > _BEHIND or (self.is_behind and envelope.last > envelope.seq)

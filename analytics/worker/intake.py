@@ -1,7 +1,8 @@
 """Which messages to take: the next in its stream, once, and only if it is sound."""
 
+import math
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import msgspec
 
@@ -29,7 +30,7 @@ class Ledger(msgspec.Struct):
     rewrites: int = 0  # how often past results have been worked out again
 
 
-def admit(ledger: Ledger, envelope: Envelope, site: str) -> bool:
+def admit(ledger: Ledger, envelope: Envelope, site: str, latest_stamp: Callable[[], float]) -> bool:
     """Whether this is the next message of its stream; if so, the ledger moves past it."""
     if envelope.site != site:
         raise MessageError("foreign", f"it is from site {envelope.site!r}")
@@ -40,7 +41,9 @@ def admit(ledger: Ledger, envelope: Envelope, site: str) -> bool:
         return False
     if envelope.stream not in ledger.streams:
         ledger.untried[envelope.stream] = False
-        ledger.counts.missed_messages += _missed_before(ledger, envelope)
+        ledger.counts.missed_messages += _missed_before(ledger, envelope) or _follows_a_loss(
+            ledger, envelope, latest_stamp
+        )
     mark = ledger.streams.pop(envelope.stream, None) or Mark(envelope.first - 1, 0.0)
     ledger.streams[envelope.stream] = mark
     if len(ledger.streams) > _MOST_STREAMS:
@@ -68,6 +71,13 @@ def _missed_before(ledger: Ledger, envelope: Envelope) -> int:
     marks = [mark.seq for stream, mark in ledger.streams.items() if stream != messages.PROBE_STREAM]
     is_known = max(marks) >= envelope.first - 1 if marks else bool(ledger.timeline.reached)
     return 0 if is_known else max(0, envelope.first - 1)
+
+
+def _follows_a_loss(ledger: Ledger, envelope: Envelope, latest_stamp: Callable[[], float]) -> bool:
+    """With both restored, the numbers can hide a loss. Then the last cycle that was deleted is later than all here."""
+    deleted = envelope.previous if envelope.seq == envelope.first > 1 else None
+    heard = (mark.time for stream, mark in ledger.streams.items() if stream != messages.PROBE_STREAM)
+    return deleted is not None and deleted > max(heard, default=math.inf) and deleted > latest_stamp()
 
 
 def _has_forked(ledger: Ledger, envelope: Envelope, mark: Mark) -> bool:

@@ -96,6 +96,16 @@ def test_a_restored_gateway_that_has_polled_past_the_mark_gets_no_receipt_for_wh
     assert (processor.committed["ab"].seq, processor.committed["ab"].time) == (3, NOW + 3)
 
 
+@pytest.mark.parametrize(("deleted_at", "missed"), [(NOW + 2, 0), (NOW + 60, 1)])
+def test_a_loss_is_told_though_a_restored_gateways_numbers_hide_it(deleted_at, missed):
+    processor, site = in_memory(make_site()), make_site()
+    processor.take_messages([sealed(site, one_reading(NOW + seq), seq) for seq in (1, 2, 3)], NOW)
+    payload = seal("farm", "cd", 3, 3, 3, msgspec.json.encode(one_reading(NOW + 61)), deleted_at)
+    processor.take_messages([("t", payload)], NOW)
+    assert processor.ledger.counts.missed_messages == missed
+    assert bool(processor.recorder.standing("missed")) == bool(missed)
+
+
 def test_bad_messages_are_counted_and_set_aside_and_hold_nothing_up():
     site = make_site()
     processor = in_memory(site)
