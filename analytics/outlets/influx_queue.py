@@ -5,7 +5,8 @@ import sqlite3
 import msgspec
 
 from analytics.store import tables
-from analytics.store.readings import ReadingLog
+from analytics.store.readings import START, ReadingLog
+from dripcore import database
 from dripcore.health import QueueHealth
 from dripcore.queue import DiskQueue, fullness
 from dripcore.site import Site
@@ -37,6 +38,13 @@ def put_lines(queue: DiskQueue, lines: list[str]) -> None:
 
 def put_request(queue: DiskQueue, request: Erase | Resend) -> None:
     queue.put(REQUEST, msgspec.json.encode(request))
+
+
+def queue_readings_again(site: Site, db: sqlite3.Connection) -> int:
+    """For a server that has lost what it acknowledged. Returns how many raw readings the history has."""
+    with database.transaction(db):
+        put_request(DiskQueue(db, "to_influxdb", site.storage.queue_readings), Resend(START))
+        return ReadingLog(db).count_after(START)
 
 
 def place(db: sqlite3.Connection) -> int | None:

@@ -131,6 +131,17 @@ def test_points_older_than_the_retention_cost_few_requests_and_can_be_sent_again
     assert len(influxdb.query("SELECT * FROM reading")) == 3001
 
 
+def test_readings_that_the_server_has_lost_can_be_sent_again(tmp_path, influxdb):
+    top = f'influxdb = {{ url = "{influxdb.url}", database = "farm" }}'
+    site, now = load_site(path := write_site(tmp_path, top=top, port="tty")), round(time.time())
+    deliver(site, numbered(site, [Cycle("bus", at, [Reading("d1", "p", at, 1.0)]) for at in range(now - 9, now)]), now)
+    to_influxdb(site)
+    influxdb.query("DROP MEASUREMENT reading")
+    assert dripwatch_json("resend", path, "--readings") == {"queued": 9}
+    to_influxdb(site)
+    assert len(influxdb.query("SELECT * FROM reading")) == 9
+
+
 @pytest.mark.parametrize("bad", [b'm,a=b v="text" 2', b"m,a=b v=1..2 2"])
 def test_a_real_refusal_names_its_point(tmp_path, influxdb, bad):
     client, batch = InfluxClient(site_for(tmp_path, influxdb.url).influxdb), [b"n,a=b v=1 1", bad, b"m,a=b w=1 3"]
