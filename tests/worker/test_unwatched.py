@@ -99,7 +99,7 @@ def test_a_refusing_influxdb_is_an_alert_and_a_loss_is_told_until_it_is_acknowle
     deliver(site, [sealed(site, cycle, seq, first=seq) for seq, cycle in zip((1, 9), lately(2), strict=True)])
     with Worker(site, site.mqtt), Records(site) as records:
         wait_for(lambda: set(own_alerts(site, "open")) == {"missed", "influxdb"})
-        assert own_alerts(site)["missed"].message.startswith("7 polling cycles")
+        assert own_alerts(site)["missed"].message.startswith("At least 7 polling cycles")
         actions.acknowledge(records, own_alerts(site)["missed"].id)
         wait_for(lambda: set(own_alerts(site, "open")) == {"influxdb"})
 
