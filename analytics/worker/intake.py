@@ -1,6 +1,5 @@
 """Which messages to take: the next in its stream, once, and only if it is sound."""
 
-import math
 import re
 from collections.abc import Callable, Collection
 
@@ -41,9 +40,7 @@ def admit(ledger: Ledger, envelope: Envelope, site: str, latest_stamp: Callable[
         return False
     if envelope.stream not in ledger.streams:
         ledger.untried[envelope.stream] = False
-        ledger.counts.missed_messages += _missed_before(ledger, envelope) or _follows_a_loss(
-            ledger, envelope, latest_stamp
-        )
+        ledger.counts.missed_messages += _missed_before(ledger, envelope, latest_stamp)
     mark = ledger.streams.pop(envelope.stream, None) or Mark(envelope.first - 1, 0.0)
     ledger.streams[envelope.stream] = mark
     if len(ledger.streams) > _MOST_STREAMS:
@@ -63,21 +60,19 @@ def admit(ledger: Ledger, envelope: Envelope, site: str, latest_stamp: Callable[
     return True
 
 
-def _missed_before(ledger: Ledger, envelope: Envelope) -> int:
+def _missed_before(ledger: Ledger, envelope: Envelope, latest_stamp: Callable[[], float]) -> int:
     """A new stream that does not start at 1 was received by a history that is gone, unless we have it otherwise.
 
     A restored gateway's carries on its old numbers, and a ledger that was lost leaves readings but no streams.
     """
-    marks = [mark.seq for stream, mark in ledger.streams.items() if stream != messages.PROBE_STREAM]
-    is_known = max(marks) >= envelope.first - 1 if marks else bool(ledger.timeline.reached)
-    return 0 if is_known else max(0, envelope.first - 1)
-
-
-def _follows_a_loss(ledger: Ledger, envelope: Envelope, latest_stamp: Callable[[], float]) -> bool:
-    """With both restored, the numbers can hide a loss. Then the last cycle that was deleted is later than all here."""
+    marks = [mark for stream, mark in ledger.streams.items() if stream != messages.PROBE_STREAM]
+    if not marks:
+        return 0 if ledger.timeline.reached else max(0, envelope.first - 1)
+    if max(mark.seq for mark in marks) < envelope.first - 1:
+        return envelope.first - 1
+    # With both restored, the numbers can hide a loss. Then the last cycle that was deleted is later than all here.
     deleted = envelope.previous if envelope.seq == envelope.first > 1 else None
-    heard = (mark.time for stream, mark in ledger.streams.items() if stream != messages.PROBE_STREAM)
-    return deleted is not None and deleted > max(heard, default=math.inf) and deleted > latest_stamp()
+    return int(deleted is not None and deleted > max(mark.time for mark in marks) and deleted > latest_stamp())
 
 
 def _has_forked(ledger: Ledger, envelope: Envelope, mark: Mark) -> bool:
